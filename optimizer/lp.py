@@ -1,0 +1,93 @@
+"""A linear programme on HiGHS that is built from arrays and can be changed and solved again."""
+
+import time
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from optimizer.problem import Floats, Ints
+
+Term = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Rows, columns and coefficients, broadcast against one another."""
+
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+
+
+class SolverError(Exception):
+    """The solver failed or ran out of time."""
+
+
+class InfeasibleError(SolverError):
+    pass
+
+
+def _filled(values: ArrayLike, count: int) -> Floats:
+    return np.full(count, values, dtype=np.float64)
+
+
+class LinearProgram:
+    def __init__(self, deadline: float) -> None:
+        """`deadline` is on the `time.monotonic` scale."""
+        self._deadline = deadline
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        self._highs.setOptionValue("presolve", "off")
+
+    def add_columns(self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf) -> Ints:
+        first = self._highs.getNumCol()
+        self._highs.addVars(count, _filled(lower, count), _filled(upper, count))
+        return np.arange(first, first + count)
+
+    def add_rows(self, count: int, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
+        """Add `lower <= sum of terms <= upper`. The terms number their rows from 0."""
+        first = self._highs.getNumRow()
+        spread = [np.broadcast_arrays(*map(np.atleast_1d, term)) for term in terms]
+        rows, columns, values = (np.concatenate(part) for part in zip(*spread, strict=True))
+        matrix = sparse.csr_array((values.astype(float), (rows, columns)), shape=(count, self._highs.getNumCol()))
+        matrix.eliminate_zeros()
+        self._highs.addRows(
+            count,
+            _filled(lower, count),
+            _filled(upper, count),
+            matrix.nnz,
+            matrix.indptr.astype(np.int32),
+            matrix.indices.astype(np.int32),
+            matrix.data,
+        )
+        return np.arange(first, first + count)
+
+    def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        self._highs.changeColsBounds(count, columns.astype(np.int32), _filled(lower, count), _filled(upper, count))
+
+    def lift(self, rows: Ints) -> None:
+        """Let these rows bind no longer."""
+        for row in rows:
+            self._highs.changeRowBounds(int(row), -np.inf, np.inf)
+
+    def minimise(self, *costs: tuple[Ints, ArrayLike], from_feasible: bool = False) -> Floats:
+        """Solve with these costs on these columns. Set `from_feasible` if the last solution still fits."""
+        count = self._highs.getNumCol()
+        cost = np.zeros(count)
+        for columns, values in costs:
+            cost[columns] += _filled(values, len(columns))
+        self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+        seconds = self._deadline - time.monotonic()
+        if seconds <= 0:
+            raise SolverError("the time limit was reached")
+        # HiGHS counts its limit over every run of the model.
+        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if from_feasible else _DUAL_SIMPLEX)
+        self._highs.run()
+        status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            raise InfeasibleError("the problem is infeasible")
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
+        return np.array(self._highs.getSolution().col_value)
+
+    def duals(self, rows: Ints) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)[rows]

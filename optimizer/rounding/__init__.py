@@ -1,0 +1,162 @@
+"""From a plan in kW to schedules that chargers can hold: whole amps, zero or the minimum, few periods.
+
+Rounding never breaks a limit. Each car's power is rounded down, and the energy lost is planned again in the room
+that is left. Cars whose share is under the minimum current thereby take turns.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizer.plan import Plan
+from optimizer.problem import Floats, Mask
+from optimizer.rounding.board import Board
+from optimizer.rounding.spare import share_spare
+from optimizer.rounding.supply import DEFAULT_MAX_PERIODS, Held, Rounded, Spare, Supply
+
+__all__ = ["DEFAULT_MAX_PERIODS", "Held", "Rounded", "Spare", "Supply", "round_plan"]
+
+# Every new profile is a flash write on the charger, so held schedules stay while they are this close to the plan.
+_DEARER_BY = 0.01
+_LATER_BY_HOURS = 0.25
+_SHORT_BY_KWH = 0.02
+_SURPLUS_KWH = 0.5
+_OFF_SHARE = 0.03
+
+_MOST_SWAPS = 100
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    board: Board
+    kept: Mask
+    power_kw: Floats
+    missing_kwh: Floats
+
+
+def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0) -> Rounded:
+    """`supplies` is in the order of the plan's cars. `guard_hours` is what each step gives up to clock skew."""
+    if not supplies:
+        return Rounded(np.zeros(plan.problem.shape, dtype=np.int64), np.zeros(0, dtype=bool))
+    best = fresh = _round(plan, supplies, guard_hours, keep=[])
+    keep, give_up = _worth_keeping(plan, supplies, fresh), 1
+    while keep:
+        thrifty = _round(plan, supplies, guard_hours, keep)
+        if _nearly_as_good(plan, thrifty, fresh):
+            best = thrifty
+            break
+        keep, give_up = keep[:-give_up], give_up * 2
+    share_spare(best.board, best.kept)
+    return Rounded(best.board.amps, best.kept)
+
+
+def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: list[int]) -> _Outcome:
+    problem, board = plan.problem, Board(plan, supplies, guard_hours)
+    kept = np.zeros(len(supplies), dtype=bool)
+    shares_kwh = plan.energy_kwh
+    laxity_hours = problem.present @ problem.slot_hours - shares_kwh / problem.max_kw
+    order = np.lexsort((laxity_hours, -problem.priorities))
+    needy = [int(car) for car in order if problem.needs_kwh[car] > 0]
+
+    for car in needy:
+        if supplies[car].unpaused_slots:
+            board.place(car, board.unpaused(car, board.planned_amps[car]))
+    power_kw = np.zeros(problem.shape)
+    for car in keep:
+        held = supplies[car].held
+        if held is not None and np.all(held.most_amps <= board.ceiling(car)):
+            board.place(car, held.most_amps)
+            kept[car], power_kw[car] = True, held.mean_amps * supplies[car].kw_per_amp
+
+    moving = [car for car in needy if not kept[car]]
+    for car in moving:
+        down = np.minimum(board.usable(car, board.planned_amps[car]), board.ceiling(car, over_peak_amps=0))
+        board.place(car, np.maximum(down, board.amps[car]))
+    for car in moving:
+        board.fill(car, shares_kwh[car])
+    _make_room(board, moving, shares_kwh)
+    for car in moving:
+        if plan.shortfall_kwh[car]:
+            board.fill(car, problem.needs_kwh[car])
+    for car in moving:
+        board.pad(car, problem.needs_kwh[car] + supplies[car].margin_kwh)
+
+    energy_kwh = power_kw @ problem.slot_hours
+    for car in moving:
+        energy_kwh[car] = board.energy_kwh(car)
+        # The last period is cut short when the need is met.
+        used = min(1.0, problem.needs_kwh[car] / max(energy_kwh[car], 1e-9))
+        power_kw[car] = board.amps[car] * supplies[car].kw_per_amp * used
+    return _Outcome(board, kept, power_kw, np.maximum(problem.needs_kwh - energy_kwh, 0))
+
+
+def _make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:
+    """Let each car that is short of its share choose before one other car, where that leaves both better off."""
+
+    def missing(car: int) -> float:
+        return max(0.0, float(shares_kwh[car]) - board.energy_kwh(car))
+
+    swaps = 0
+    for short in sorted(cars, key=missing, reverse=True):
+        for other in reversed(cars):
+            if missing(short) <= _SHORT_BY_KWH or swaps >= _MOST_SWAPS:
+                break
+            if other == short or not board.amps[other, board.problem.present[short]].any():
+                continue
+            if board.problem.cars[other].priority > board.problem.cars[short].priority and missing(other) > 0:
+                continue
+            swaps += 1
+            before, worst = board.amps[[short, other]], (missing(short), missing(other))
+            board.place(other, board.unpaused(other, before[1]))
+            board.fill(short, shares_kwh[short])
+            board.place(other, np.minimum(before[1], board.ceiling(other)))
+            board.fill(other, shares_kwh[other])
+            after = missing(short), missing(other)
+            if max(after) >= max(worst) or sum(after) > sum(worst):
+                board.place(short, before[0])
+                board.place(other, before[1])
+
+
+def _lateness_hours(plan: Plan, power_kw: Floats) -> Floats:
+    """For each car, when its average kWh arrives."""
+    energy_kwh = power_kw * plan.problem.slot_hours
+    lateness: Floats = energy_kwh @ plan.problem.middle_hours / np.maximum(energy_kwh.sum(axis=1), 1e-9)
+    return lateness
+
+
+def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> list[int]:
+    """The cars whose held schedules still give them their energy in good time, the least in the way first."""
+    problem, hours = plan.problem, plan.problem.slot_hours
+    held_kw = np.zeros(problem.shape)
+    for car, supply in enumerate(supplies):
+        if supply.held is not None:
+            held_kw[car] = supply.held.mean_amps * supply.kw_per_amp
+    held_kwh = held_kw @ hours
+    good = (
+        np.array([supply.held is not None for supply in supplies])
+        & (problem.needs_kwh > 0)
+        & (problem.needs_kwh - held_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
+        & (held_kwh <= problem.needs_kwh + _SURPLUS_KWH + [supply.margin_kwh for supply in supplies])
+        & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + _LATER_BY_HOURS)
+    )
+    in_the_way_kwh = np.maximum(held_kw - fresh.power_kw, 0) @ hours
+    return [int(car) for car in np.argsort(in_the_way_kwh, kind="stable") if good[car]]
+
+
+def _leeway_kwh(plan: Plan, fresh: _Outcome) -> Floats:
+    """A need that can be met must be. A share of a shortfall need not be exact."""
+    return np.where(fresh.missing_kwh > _SHORT_BY_KWH, _OFF_SHARE * plan.energy_kwh, 0) + _SHORT_BY_KWH
+
+
+def _nearly_as_good(plan: Plan, thrifty: _Outcome, fresh: _Outcome) -> bool:
+    problem = plan.problem
+    load_kw, fresh_kw = thrifty.power_kw.sum(axis=0), fresh.power_kw.sum(axis=0)
+    turnover = np.abs(problem.prices) @ (fresh_kw * problem.slot_hours)
+    later_hours = _lateness_hours(plan, thrifty.power_kw) - _lateness_hours(plan, fresh.power_kw)
+    return bool(
+        np.all(thrifty.missing_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
+        and thrifty.missing_kwh.sum() <= fresh.missing_kwh.sum() + _DEARER_BY * plan.energy_kwh.sum()
+        and problem.bill(load_kw) <= problem.bill(fresh_kw) + _DEARER_BY * turnover + 1e-9
+        and later_hours[problem.needs_kwh > 0].mean() <= _LATER_BY_HOURS
+    )

@@ -1,0 +1,50 @@
+"""The registry of strategies. A strategy is a function from a Problem to a Plan."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from optimizer.lp import SolverError
+from optimizer.plan import Plan
+from optimizer.problem import Problem
+from optimizer.strategies.cost_fairness import cost_fairness
+from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
+from optimizer.strategies.rules import asap, even, least_laxity
+
+log = logging.getLogger(__name__)
+
+DEFAULT_STRATEGY = "otcsa"
+STRATEGIES: dict[str, Callable[[Problem], Plan]] = {
+    "otcsa": otcsa,
+    "cost-fairness": cost_fairness,
+    "asap": asap,
+    "even": even,
+    "least-laxity": least_laxity,
+    "fsc1": fsc1,
+    "fsc2": fsc2,
+}
+
+
+def check_strategy(name: str) -> str:
+    if name not in STRATEGIES:
+        raise ValueError(f"there is no strategy {name!r}; choose from {', '.join(STRATEGIES)}")
+    return name
+
+
+def solve(problem: Problem, strategy: str = DEFAULT_STRATEGY) -> Plan:
+    """Always gives a plan: if the solver fails or runs out of time, least-laxity plans instead."""
+    planner = STRATEGIES[check_strategy(strategy)]
+    started = time.perf_counter()
+    if not np.any(problem.present[problem.needs_kwh > 0]):
+        plan = Plan(problem, np.zeros(problem.shape))
+    else:
+        try:
+            plan = planner(problem)
+        except SolverError as error:
+            log.warning("%s gave no plan (%s); least-laxity plans instead", strategy, error)
+            plan = replace(least_laxity(problem), fallback_reason=f"{strategy} gave no plan: {error}")
+            strategy = "least-laxity"
+    return replace(plan, strategy=strategy, solve_seconds=time.perf_counter() - started)
