@@ -65,7 +65,7 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
     power_kw = np.zeros(problem.shape)
     for car in keep:
         held = supplies[car].held
-        if held is not None and np.all(held.most_amps <= board.ceiling(car)):
+        if held is not None and board.suits(car, held.most_amps):
             board.place(car, held.most_amps)
             kept[car], power_kw[car] = True, held.mean_amps * supplies[car].kw_per_amp
 

@@ -58,6 +58,10 @@ class Board:
         until = min(supply.unpaused_slots, np.flatnonzero(amps).max(initial=-1) + 1)
         return np.where((np.arange(len(amps)) < until) & (self.ceiling(car) > 0), supply.min_amps, 0)
 
+    def suits(self, car: int, amps: Ints) -> bool:
+        allowed = self.usable(car, np.minimum(amps, self.ceiling(car)))
+        return np.array_equal(allowed, amps) and bool(np.all(amps >= self.unpaused(car, amps)))
+
     def fill(self, car: int, wanted_kwh: float) -> None:
         """Bring a car up to an energy: where the plan has it, then where it is cheap, then at a higher peak."""
         supply, amps, planned = self.supplies[car], self.amps[car].copy(), self.planned_amps[car]

@@ -12,16 +12,20 @@ _GOOD_ENOUGH = 0.75
 
 
 def share_spare(board: Board, kept: Mask) -> None:
-    """Each claimant gets its minimum if the limits allow, then equal parts of what stays under the billed peak."""
+    """Each claimant gets its minimum if the limits allow, then equal parts of the rest.
+
+    Only a car that is still short may take the site over its billed peak by more than that minimum.
+    """
     claims = sorted((supply.spare, car) for car, supply in enumerate(board.supplies) if supply.spare)
     drawing = [car for claim, car in claims if claim != Spare.PROBE]
     for car in drawing:
         board.place(car, _minimum(board, car))
     for served, car in enumerate(drawing):
         amps = board.amps[car]
-        more = np.maximum(board.ceiling(car, over_peak_amps=0) - amps, 0)
+        late = board.supplies[car].spare == Spare.LATE
+        more = np.maximum(board.ceiling(car, over_peak_amps=np.inf if late else 0) - amps, 0)
         # The ceiling stops at this car's rating, so the site's spare power is what gets divided.
-        free_kw = np.minimum(board.billed_kw, board.problem.capacity_kw) - board.room.load_kw
+        free_kw = np.minimum(np.inf if late else board.billed_kw, board.problem.capacity_kw) - board.room.load_kw
         takers = np.maximum(np.count_nonzero(board.amps[drawing[served:]], axis=0), 1)
         part = np.maximum(free_kw, 0) / takers / board.supplies[car].kw_per_amp
         kept[car] = _offer(board, car, amps + np.where(amps > 0, np.minimum(more, part + 1e-6), 0).astype(np.int64))
@@ -39,8 +43,8 @@ def _offer(board: Board, car: int, amps: Ints) -> bool:
     supply, problem = board.supplies[car], board.problem
     soon = problem.slot_hours * (problem.edges_hours[:-1] < _SOON_HOURS)
     if supply.held is not None:
-        ceiling = amps if supply.spare == Spare.PROBE else np.maximum(amps, board.ceiling(car, over_peak_amps=1))
-        fits = np.all(supply.held.most_amps <= ceiling)
+        allowed = board.ceiling(car, over_peak_amps=np.inf if supply.spare == Spare.LATE else 1)
+        fits = np.all(supply.held.most_amps <= (amps if supply.spare == Spare.PROBE else np.maximum(amps, allowed)))
         if fits and supply.held.mean_amps @ soon >= _GOOD_ENOUGH * (amps @ soon):
             board.place(car, supply.held.most_amps)
             return True

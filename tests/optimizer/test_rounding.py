@@ -124,10 +124,10 @@ def test_spare_capacity_is_shared_after_the_plan_is_served():
     assert amps.tolist() == [[32, 0], [0, 20], [8, 20], [0, 0]]
 
 
-def test_spare_capacity_adds_no_more_than_the_minimum_to_the_billed_peak():
-    for peak_kw, expected_amps in [(0, 6), (4.6, 20)]:
+def test_only_a_car_that_is_short_adds_more_than_its_minimum_to_the_billed_peak():
+    for spare, peak_kw, expected_amps in [(Spare.EXTRA, 0, 6), (Spare.EXTRA, 4.6, 20), (Spare.LATE, 0, 32)]:
         problem = make([Car("late", 0, 1, 0, 7.36)], [1], 22, demand_charges=demand(10, 1, so_far=peak_kw))
-        assert rounded(problem, spare=Spare.LATE)[0, 0] == expected_amps
+        assert rounded(problem, spare=spare)[0, 0] == expected_amps
 
 
 def test_single_phase_cars_on_different_phases_do_not_compete():

@@ -1,0 +1,67 @@
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from app.api.access import Id, JsonRoute, Server
+from app.api.uploads import FILE_BODY, Between, Uploaded, page_of_spans, read_upload, uploaded
+from app.files.series import PRICE, SeriesOptions
+from app.models import Price
+from app.paging import Page
+from app.tariffs import store
+from app.tariffs.tariff import Money, Tariff
+
+router = APIRouter(prefix="/sites/{site}", tags=["tariffs and prices"], route_class=JsonRoute)
+
+
+class PriceOptions(SeriesOptions):
+    adder_per_kwh: Money = Decimal(0)
+    """Grid fees and the supplier's margin, added to each price."""
+    tax_factor: Annotated[Money, Field(gt=0, le=10)] = Decimal(1)
+    """Applied after the adder: 1.21 for 21% VAT."""
+
+
+class PriceView(BaseModel):
+    start: datetime
+    end: datetime
+    price_per_kwh: float
+
+
+@router.put("/tariff", response_model_exclude_none=True)
+async def put_tariff(server: Server, site: Id, body: Tariff) -> Tariff:
+    return await server.database.run(store.put_tariff, site, body)
+
+
+@router.get("/tariff", response_model_exclude_none=True)
+async def read_tariff(server: Server, site: Id) -> Tariff:
+    return await server.database.run(store.read_tariff, site)
+
+
+@router.delete("/tariff", status_code=204)
+async def delete_tariff(server: Server, site: Id) -> None:
+    await server.database.run(store.delete_tariff, site)
+
+
+@router.put("/prices", openapi_extra=FILE_BODY)
+async def put_prices(server: Server, site: Id, request: Request, options: Annotated[PriceOptions, Query()]) -> Uploaded:
+    """The prices take the place of the tariff's rate, and of earlier uploads, for the times that they cover."""
+    upload = await read_upload(server, request, site, PRICE, options)
+    spans = [replace(span, value=(span.value + options.adder_per_kwh) * options.tax_factor) for span in upload.spans]
+    currency = await server.database.run(store.put_prices, site, spans)
+    mixed = currency and upload.currency and currency.upper() != upload.currency
+    note = f"the file is in {upload.currency} and the tariff in {currency}; nothing was converted"
+    return uploaded(upload, spans, [note] if mixed else [])
+
+
+@router.get("/prices")
+async def list_prices(server: Server, site: Id, wanted: Annotated[Between, Query()]) -> Page[PriceView]:
+    spans, cursor = await server.database.run(lambda db: page_of_spans(db, Price, store.price_owner(db, site), wanted))
+    return Page(items=[PriceView(start=s.start, end=s.end, price_per_kwh=float(s.value)) for s in spans], next=cursor)
+
+
+@router.delete("/prices", status_code=204)
+async def delete_prices(server: Server, site: Id) -> None:
+    await server.database.run(store.delete_prices, site)

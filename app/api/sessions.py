@@ -1,0 +1,50 @@
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from app.api.access import JsonRoute, Number, Pages, Server
+from app.paging import Page
+from app.sessions import records
+from app.sessions.needs import Need, NeedBody
+from app.sessions.records import ReadingView, SessionFilter, SessionView
+
+router = APIRouter(prefix="/sessions", tags=["sessions"], route_class=JsonRoute)
+
+
+@router.get("")
+async def list_sessions(server: Server, wanted: Annotated[SessionFilter, Query()]) -> Page[SessionView]:
+    """Newest first."""
+    return await server.database.run(records.list_all, wanted)
+
+
+@router.get("/{id}")
+async def read_session(server: Server, id: Number) -> SessionView:
+    return await server.database.run(records.read, id)
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_session(server: Server, id: Number) -> None:
+    """Erase a finished session and its readings."""
+    await server.database.run(records.delete, id)
+
+
+@router.get("/{id}/readings")
+async def list_readings(server: Server, id: Number, paging: Pages) -> Page[ReadingView]:
+    return await server.database.run(records.list_readings, id, paging)
+
+
+@router.put("/{id}/need")
+async def put_need(server: Server, id: Number, body: NeedBody) -> Need:
+    """Answers with the need now in force, and where each part of it comes from."""
+    return await server.database.run(records.put_need, id, body, server.clock.now())
+
+
+@router.get("/{id}/need")
+async def read_need(server: Server, id: Number) -> Need:
+    return await server.database.run(records.read_need, id)
+
+
+@router.delete("/{id}/need", status_code=204)
+async def delete_need(server: Server, id: Number) -> None:
+    """Go back to what the car, the token or the site says."""
+    await server.database.run(records.put_need, id, None, server.clock.now())

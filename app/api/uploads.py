@@ -1,0 +1,76 @@
+"""What the routes for prices and for forecasts share."""
+
+import asyncio
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from fastapi import Request
+from pydantic import BaseModel, Field
+
+from app import series
+from app.api.access import read_body
+from app.db import Db
+from app.errors import InvalidError
+from app.files.series import Quantity, Series, SeriesOptions, read_series
+from app.paging import Paging, cursor_after, key_of
+from app.runtime import Runtime
+from app.sites import sites
+from app.values import Moment
+
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+FILE_BODY: dict[str, Any] = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "text/csv": _FILE,
+            "application/json": {"schema": {"type": "array", "items": {"type": "object"}}},
+            "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": _FILE,
+        },
+    }
+}
+
+
+class Between(Paging):
+    start: Moment | None = Field(None, alias="from")
+    end: Moment | None = Field(None, alias="to")
+
+
+class Uploaded(BaseModel):
+    count: int
+    start: datetime
+    end: datetime
+    lowest: float = Field(description="Per kWh, or in kW: a check that the unit was understood.")
+    highest: float
+    timezone: str = Field(description="In which times with no offset were read.")
+    notes: list[str]
+
+
+async def read_upload(
+    server: Runtime, request: Request, site: str, quantity: Quantity, options: SeriesOptions
+) -> Series:
+    zone = (await server.database.run(sites.read, site)).timezone
+    if request.headers.get("content-type", "").startswith("multipart/"):
+        raise InvalidError("send the file itself as the body, as `curl --data-binary @file` does, and not as a form")
+    return await asyncio.to_thread(read_series, await read_body(request), quantity, options, zone)
+
+
+def uploaded(upload: Series, spans: Sequence[series.Span], notes: Sequence[str] = ()) -> Uploaded:
+    values = [float(span.value) for span in spans]
+    return Uploaded(
+        count=len(spans),
+        start=spans[0].start,
+        end=spans[-1].end,
+        lowest=min(values),
+        highest=max(values),
+        timezone=upload.timezone,
+        notes=[*upload.notes, *notes],
+    )
+
+
+def page_of_spans(
+    db: Db, table: series.Table, owner: series.Owner, wanted: Between
+) -> tuple[list[series.Span], str | None]:
+    start = key_of(wanted.cursor, datetime.fromisoformat) if wanted.cursor else wanted.start
+    spans = series.spans(db, table, owner, start, wanted.end, wanted.limit + 1)
+    return spans[: wanted.limit], cursor_after(spans[-2].end) if len(spans) > wanted.limit else None

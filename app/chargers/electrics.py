@@ -1,0 +1,35 @@
+"""How a connector's amps turn into power, and which of the site's phases carry them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
+
+from app.models import Connector, Site
+
+LINES = ("L1", "L2", "L3")
+DC_EFFICIENCY = 0.95
+
+
+@dataclass(frozen=True)
+class Electrics:
+    """Amps are per phase, on the grid side of a DC charger."""
+
+    lines: tuple[str, ...]
+    supply_kw_per_amp: float
+    meter_kw_per_amp: float
+    rating_amps: float
+
+
+def electrics(site: Site, connector: Connector, terminals: Sequence[int] | None = None) -> Electrics:
+    """For any car, or for one that uses only some of the connector's terminals."""
+    if connector.line_to_line:
+        used: Sequence[int] = (0, 1)
+        volts = site.voltage * (sqrt(3) if site.phases == 3 else 2)
+    else:
+        used = terminals or range(connector.phases)
+        volts = site.voltage * len(used)
+    # With no rotation given, any of the site's phases could be the one.
+    lines = tuple(connector.rotation[each] for each in used) if connector.rotation else LINES[: site.phases]
+    meter_kw_per_amp = volts / 1000 * (DC_EFFICIENCY if connector.kind == "dc" else 1)
+    rating_amps = connector.max_amps or (connector.max_kw or 0) / meter_kw_per_amp
+    return Electrics(lines, volts / 1000, meter_kw_per_amp, rating_amps)

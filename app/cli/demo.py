@@ -1,0 +1,166 @@
+"""`chargeloom demo`: a sample depot, run through the same sockets and API as a real one."""
+
+import asyncio
+import itertools
+import os
+import random
+import secrets
+import signal
+import sys
+import tempfile
+import threading
+import time
+from contextlib import ExitStack, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import httpx
+from pydantic import SecretStr
+
+from app import keys
+from app.cli import services
+from app.cli.demo_report import Reporter
+from app.settings import load_settings
+from simulator.charger import VirtualCharger
+from simulator.station import Car, Outlet, Station
+
+SITE = "demo"
+ZONE = "Europe/Amsterdam"
+CAPACITY_KW = 55.2
+TARIFF = {
+    "currency": "EUR",
+    "demand_charge_per_kw": 0.4,
+    "billing_period": "day",
+    "rates": [
+        {"from": "23:00", "to": "07:00", "price_per_kwh": 0.16},
+        {"from": "11:00", "to": "15:00", "price_per_kwh": 0.19},
+        {"from": "17:00", "to": "21:00", "price_per_kwh": 0.38},
+        {"price_per_kwh": 0.27},
+    ],
+}
+# The kind of car, and the ranges of its need in kWh and of its stay in hours.
+FLEET = (("taxi", (12, 20), (1, 1.5)), ("van", (30, 55), (9, 14)), ("pool", (10, 25), (3, 6)))
+
+_CHARGERS = 6
+_FIRST_WAVE, _FIRST_WAVE_SECONDS, _LATER_SECONDS = 8, 2.5, 25
+
+
+def run_demo(host: str, port: int, data_dir: Path | None) -> None:
+    settings = load_settings()
+    key = settings.admin_key.get_secret_value() if settings.admin_key else keys.new_key()
+    shown_key = "$CHARGELOOM_ADMIN_KEY" if settings.admin_key else key
+    failed = threading.Event()
+
+    def start(url: str) -> None:
+        threading.Thread(target=run_depot, args=(url,), name="depot", daemon=True).start()
+
+    def run_depot(url: str) -> None:
+        try:
+            asyncio.run(_Depot(url, key).run(shown_key))
+        except* httpx.TransportError:
+            pass  # The server is stopping.
+        except* httpx.HTTPStatusError as errors:
+            print(f"chargeloom: the demo stopped: {errors.exceptions[0]}", file=sys.stderr)
+            failed.set()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    print("Starting Postgres, Valkey, a worker and the server...")
+    with ExitStack() as stack, suppress(SystemExit):
+        folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="chargeloom-demo-")))
+        services.serve(host, port, folder, settings.model_copy(update={"admin_key": SecretStr(key)}), start)
+    sys.exit(int(failed.is_set()))
+
+
+class _Depot:
+    def __init__(self, url: str, key: str) -> None:
+        self._url, self._random = url, random.Random(1)
+        headers = {"Authorization": f"Bearer {key}"}
+        self._api = httpx.AsyncClient(base_url=f"{url}/api/v1", headers=headers, timeout=30, trust_env=False)
+        self._reporter = Reporter(ZoneInfo(ZONE), CAPACITY_KW)
+        self._chargers = [
+            VirtualCharger(
+                f"demo-{number}",
+                secrets.token_hex(16),
+                f"{url.replace('http', 'ws', 1)}/ocpp",
+                Station([Outlet(1), Outlet(2)], time.time(), "ocpp1.6" if number % 2 else "ocpp2.0.1"),
+                sample_seconds=10,
+            )
+            for number in range(1, _CHARGERS + 1)
+        ]
+
+    async def _request(self, method: str, path: str, **more: Any) -> Any:
+        """Waits out a database that is restarting."""
+        while (response := await self._api.request(method, path, **more)).status_code == 503:
+            await asyncio.sleep(1)
+        return response.raise_for_status().json()
+
+    async def run(self, shown_key: str) -> None:
+        site = {"timezone": ZONE, "capacity_kw": CAPACITY_KW, "voltage": 230, "phases": 3, "settle_seconds": 1}
+        await self._request("PUT", f"/sites/{SITE}", json=site)
+        await self._request("PUT", f"/sites/{SITE}/tariff", json=TARIFF)
+        for charger in self._chargers:
+            connectors = [
+                {"id": outlet.id, "max_amps": outlet.max_amps, "phases": 3} for outlet in charger.station.outlets
+            ]
+            await self._request(
+                "PUT",
+                f"/chargers/{charger.id}",
+                json={"site": SITE, "password": charger.password, "connectors": connectors},
+            )
+        print(
+            f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on a {CAPACITY_KW} kW supply, OCPP 1.6 and 2.0.1.\n"
+            f"Cars and prices are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
+            f"  API docs: {self._url}/docs\n"
+            f'  Try:      curl -H "Authorization: Bearer {shown_key}" {self._url}/api/v1/sites/{SITE}/plan\n'
+        )
+        async with asyncio.TaskGroup() as tasks:
+            for charger in self._chargers:
+                tasks.create_task(charger.run())
+            tasks.create_task(self._traffic())
+
+    async def _traffic(self) -> None:
+        outlets = [(charger, charger.station.outlet(number)) for number in (1, 2) for charger in self._chargers]
+        while not all(outlet.has_had_default for _, outlet in outlets):
+            await asyncio.sleep(0.1)
+        names: dict[tuple[str, int], str] = {}
+        for count in itertools.count(1):
+            charger, outlet = outlets[(count - 1) % len(outlets)]
+            if outlet.car:
+                self._reporter.say(f"{names[charger.id, outlet.id]} leaves early with {outlet.car.charged_kwh:.1f} kWh")
+                charger.unplug(outlet.id)
+            names[charger.id, outlet.id] = await self._arrive(charger, outlet, count)
+            plan = await self._fresh_plan()
+            self._reporter.planned(plan, names, (charger.id, outlet.id))
+            if count >= _FIRST_WAVE or count == _FIRST_WAVE // 2:
+                self._reporter.chart(plan, names)
+            await asyncio.sleep(_FIRST_WAVE_SECONDS if count < _FIRST_WAVE else _LATER_SECONDS)
+
+    async def _arrive(self, charger: VirtualCharger, outlet: Outlet, count: int) -> str:
+        kind, energy_range, stay_range = FLEET[(count - 1) % len(FLEET)]
+        name, energy_kwh = f"{kind}-{(count - 1) % 99 + 1}", round(self._random.uniform(*energy_range))
+        departure = (time.time() + self._random.uniform(*stay_range) * 3600) // 300 * 300
+        await self._request("PUT", f"/tokens/{name}", json={"status": "accepted"})
+        charger.plug_in(outlet.id, Car(energy_kwh), name)
+        from_car = charger.station.version != "ocpp1.6"
+        if from_car:
+            charger.report_need(outlet.id, energy_kwh, departure)
+        while not charger.is_idle:
+            await asyncio.sleep(0.05)
+        if not from_car:
+            active = await self._request("GET", "/sessions", params={"charger": charger.id, "active": True})
+            need = {"energy_kwh": energy_kwh, "departure": datetime.fromtimestamp(departure, UTC).isoformat()}
+            await self._request("PUT", f"/sessions/{active['items'][0]['id']}/need", json=need)
+        self._reporter.say(
+            f"{name} arrives at {charger.id}/{outlet.id} (OCPP {charger.station.version.removeprefix('ocpp')}), "
+            f"needing {energy_kwh} kWh by {self._reporter.clock(departure)}"
+        )
+        return name
+
+    async def _fresh_plan(self) -> Any:
+        while True:
+            response = await self._api.get(f"/sites/{SITE}/plan")
+            if response.is_success and response.json()["up_to_date"]:
+                return response.json()
+            await asyncio.sleep(0.2)

@@ -1,0 +1,106 @@
+"""`chargeloom plan`."""
+
+import json
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from app.errors import InvalidError, UserError
+from app.files.text import read_file, read_model
+from optimizer import Plan, solve
+from optimizer.problem_file import ProblemFile
+from optimizer.strategies import check_strategy
+
+_MOST_CAR_COLUMNS = 8
+
+
+def run_plan(path: Path, strategy: str, beta: float | None, *, as_json: bool) -> None:
+    try:
+        check_strategy(strategy)
+    except ValueError as error:
+        raise InvalidError(str(error), "--strategy") from None
+    if beta is not None and not 0 <= beta <= 1:
+        raise InvalidError("must be from 0 to 1", "--beta")
+    try:
+        problem = read_model(read_file(path), ProblemFile).problem()
+    except UserError as error:
+        raise InvalidError(str(error), str(path)) from None
+    plan = solve(problem if beta is None else replace(problem, beta=beta), strategy)
+    if as_json:
+        print(json.dumps(_as_json(plan)))
+    else:
+        _print(plan)
+
+
+def _as_json(plan: Plan) -> dict[str, object]:
+    ids = [car.id for car in plan.problem.cars]
+    return {
+        "strategy": plan.strategy,
+        "fallback_reason": plan.fallback_reason,
+        "power_kw": dict(zip(ids, np.round(plan.power_kw, 9).tolist(), strict=True)),
+        "shortfall_kwh": dict(zip(ids, np.round(plan.shortfall_kwh, 6).tolist(), strict=True)),
+        "cost": round(plan.cost, 6),
+        "energy_cost": round(plan.energy_cost, 6),
+        "demand_cost": round(plan.demand_cost, 6),
+        "peak_kw": round(plan.peak_kw, 6),
+        "solve_seconds": round(plan.solve_seconds, 6),
+    }
+
+
+def _table(title: str, first: str, *others: str) -> Table:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD)
+    table.add_column(first)
+    for header in others:
+        table.add_column(Text(header), justify="right", overflow="fold")
+    return table
+
+
+def _print(plan: Plan) -> None:
+    problem, console = plan.problem, Console(highlight=False, markup=False, emoji=False)
+    names = [car.id if car.id.isprintable() else ascii(car.id) for car in problem.cars]
+
+    def clock(slot: int) -> str:
+        return "{}:{:02}".format(*divmod(round(problem.edges_hours[slot] * 60), 60))
+
+    shown = len(names) if len(names) <= _MOST_CAR_COLUMNS else 0
+    slots = _table("Power in kW, by time from the start", "time", "price", *names[:shown], "total", "capacity")
+    rows = [
+        (f"{price:.4g}", *(f"{kw:.1f}" if kw >= 0.05 else "-" for kw in (*cars_kw, load_kw)), f"{capacity_kw:g}")
+        for price, cars_kw, load_kw, capacity_kw in zip(
+            problem.prices, plan.power_kw[:shown].T, plan.load_kw, problem.capacity_kw, strict=True
+        )
+    ]
+    for row, alike in groupby(range(len(rows)), key=rows.__getitem__):
+        run = list(alike)
+        slots.add_row(f"{clock(run[0])}-{clock(run[-1] + 1)}", *row)
+
+    cars = _table("Cars", "car", "need kWh", "gets kWh", "short kWh", "done at", "leaves at")
+    for name, car, power_kw, energy_kwh, short_kwh in zip(
+        names, problem.cars, plan.power_kw, plan.energy_kwh, plan.shortfall_kwh, strict=True
+    ):
+        done = clock(np.flatnonzero(power_kw > 1e-6).max(initial=car.arrival_slot - 1) + 1)
+        short = f"{short_kwh:.2f}" if short_kwh else "-"
+        cars.add_row(
+            name,
+            f"{car.energy_kwh:.2f}",
+            f"{energy_kwh:.2f}",
+            short,
+            "-" if short_kwh else done,
+            clock(car.departure_slot),
+        )
+
+    console.print(slots, cars)
+    console.print(
+        f"Cost {plan.cost:.2f} (energy {plan.energy_cost:.2f}, added demand charge {plan.demand_cost:.2f}), "
+        f"peak {plan.peak_kw:.1f} kW.\nPlanned by {plan.strategy} in {plan.solve_seconds * 1000:.0f} ms."
+    )
+    if plan.fallback_reason:
+        console.print(f"Note: {plan.fallback_reason}.")
+    if plan.shortfall_kwh.any():
+        console.print(f"Not every need is met: {plan.shortfall_kwh.sum():.2f} kWh short in all.")

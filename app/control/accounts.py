@@ -1,0 +1,179 @@
+"""Reads a site's ledger out of the database."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from math import floor
+
+from sqlalchemy import or_, select
+
+from app import series
+from app.chargers import capabilities
+from app.chargers.electrics import electrics
+from app.clock import Clock, moment
+from app.control.grants import Form, Grant, Outcome, Purpose, Reason
+from app.control.ledger import Account, Ledger, Occupant, Timing
+from app.control.wiring import Wiring, meter_is_stale
+from app.db import Db
+from app.models import Charger, Circuit, Connector, Curtailment, Load, LoadForecast, Profile, Session, Site, StoredPlan
+from app.sessions.needs import Policy, load_policies
+from app.steps import Steps
+
+Place = tuple[str, int]
+"""A charger and one of its connectors."""
+
+PATIENCE_WALL_SECONDS = 5.0
+FORESIGHT = timedelta(days=8)
+
+
+@dataclass(frozen=True)
+class SiteState:
+    wiring: Wiring
+    ledger: Ledger
+    sessions: dict[int, Session]
+    """The active ones, by id."""
+    policies: dict[int, Policy]
+    plan: StoredPlan | None
+
+    def basis(self, of_chargers: str) -> str:
+        """What a plan assumes that can change with no event: which chargers answer, and which meters are stale."""
+        stale = sorted(load.id for load in self.wiring.loads if meter_is_stale(load, self.ledger.now))
+        return " ".join((of_chargers, *stale))
+
+    def place(self, account: Account) -> tuple[Charger, Connector]:
+        charger = next(charger for charger in self.wiring.chargers if charger.id == account.charger_id)
+        return charger, next(connector for connector in charger.connectors if connector.id == account.connector_id)
+
+
+def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
+    now = clock.now()
+    wiring = load_wiring(db, site, now)
+    plan = latest_plan(db, site.id)
+    active = db.scalars(select(Session).where(Session.site_id == site.id, Session.ended_at.is_(None))).all()
+    policies = load_policies(db, site, active)
+    sessions = {(session.charger_id, session.connector_id): session for session in active}
+    grants = load_grants(db, [charger.id for charger in wiring.chargers], since=now)
+
+    accounts = []
+    for charger in wiring.chargers:
+        # One that has never connected is not in service yet, and a released one is so no longer.
+        if charger.first_seen_at and not charger.released_at:
+            for connector in charger.connectors:
+                session = sessions.get((charger.id, connector.id))
+                occupant = (
+                    _occupant(wiring, charger, connector, session, policies[session.id], plan) if session else None
+                )
+                accounts.append(account(wiring, charger, connector, grants[charger.id, connector.id], occupant))
+    timing = Timing(site.settle_seconds, site.clock_skew_seconds, PATIENCE_WALL_SECONDS * clock.speed)
+    ledger = Ledger(wiring.bounds, accounts, timing, now.timestamp())
+    return SiteState(wiring, ledger, {session.id: session for session in active}, policies, plan)
+
+
+def latest_plan(db: Db, site_id: str) -> StoredPlan | None:
+    return db.scalar(select(StoredPlan).filter_by(site_id=site_id).order_by(StoredPlan.revision.desc()).limit(1))
+
+
+def load_wiring(db: Db, site: Site, now: datetime) -> Wiring:
+    loads = db.scalars(select(Load).filter_by(site_id=site.id)).all()
+    return Wiring(
+        site,
+        circuits=db.scalars(select(Circuit).filter_by(site_id=site.id).order_by(Circuit.id)).all(),
+        chargers=db.scalars(select(Charger).filter_by(site_id=site.id).order_by(Charger.id)).all(),
+        curtailments=db.scalars(select(Curtailment).filter_by(site_id=site.id).where(Curtailment.end > now)).all(),
+        loads=loads,
+        forecasts={
+            load.id: Steps.spans(
+                series.read(db, LoadForecast, {"site_id": site.id, "load_id": load.id}, now, now + FORESIGHT),
+                elsewhere=-1,
+            )
+            for load in loads
+        },
+        now=now.timestamp(),
+    )
+
+
+def load_grants(db: Db, charger_ids: Collection[str], since: datetime) -> dict[Place, list[Grant]]:
+    """The grants that counted at some time from `since` on."""
+    grants = defaultdict(list)
+    for profile in db.execute(
+        select(Profile.__table__)
+        .where(Profile.charger_id.in_(charger_ids), or_(Profile.released_at.is_(None), Profile.released_at > since))
+        .order_by(Profile.id)
+    ):
+        grants[profile.charger_id, profile.connector_id].append(as_grant(profile))  # type: ignore[arg-type]
+    return grants
+
+
+def as_grant(profile: Profile) -> Grant:
+    return Grant(
+        id=profile.id,
+        purpose=Purpose(profile.purpose),
+        reason=Reason(profile.reason),
+        amps=Steps.from_json(profile.amps),
+        form=Form(**profile.form),
+        sent_at=profile.sent_at.timestamp(),
+        session_id=profile.session_id,
+        attempt=profile.attempt,
+        outcome=Outcome(profile.outcome),
+        answered_at=profile.answered_at.timestamp() if profile.answered_at else None,
+        doubted=profile.doubted,
+        released_at=profile.released_at.timestamp() if profile.released_at else None,
+    )
+
+
+def as_time(seconds: float | None) -> datetime | None:
+    return None if seconds is None else moment(seconds)
+
+
+def account(
+    wiring: Wiring,
+    charger: Charger,
+    connector: Connector,
+    grants: Sequence[Grant] = (),
+    session: Occupant | None = None,
+) -> Account:
+    feed, chosen = electrics(wiring.site, connector), capabilities.overrides(charger)
+    in_watts = capabilities.rate_unit(charger, connector) == "W"
+    default_amps = floor(min(wiring.site.fallback_amps, feed.rating_amps))
+    return Account(
+        charger_id=charger.id,
+        connector_id=connector.id,
+        weights=wiring.weights(charger, feed),
+        rating_amps=feed.rating_amps,
+        min_amps=connector.min_amps,
+        default_amps=default_amps if default_amps >= connector.min_amps else 0,
+        form=Form(
+            watts_per_amp=round(feed.meter_kw_per_amp * 1000, 3) if in_watts else None,
+            phases=None if connector.kind == "dc" else connector.phases,
+            relative=chosen.relative,
+            stack_level=chosen.stack_level,
+        ),
+        max_periods=capabilities.max_periods(charger),
+        default_only=chosen.default_profile_only,
+        can_pause=chosen.can_pause,
+        zero_default=chosen.zero_default,
+        trusted=not (chosen.forgets_profiles or connector.overdrawn_at),
+        managed=chosen.managed,
+        online=charger.online,
+        clock_lag_seconds=wiring.site.clock_skew_seconds + max(0, charger.clock_offset_seconds or 0),
+        grants=tuple(grants),
+        session=session,
+    )
+
+
+def _occupant(
+    wiring: Wiring, charger: Charger, connector: Connector, session: Session, policy: Policy, plan: StoredPlan | None
+) -> Occupant:
+    targets = plan.targets if plan else {}
+    target = targets.get(str(session.id))
+    return Occupant(
+        id=session.id,
+        reference=session.reference or "",
+        weights=wiring.weights(charger, electrics(wiring.site, connector, session.terminals)),
+        arrived_at=session.created_at.timestamp(),
+        priority=policy.priority,
+        refused=session.refused,
+        planned=str(session.id) in targets,
+        target=Steps.from_json(target) if target else None,
+    )

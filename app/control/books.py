@@ -1,0 +1,136 @@
+"""Writes to the ledger. Nothing else adds or changes a row of `profiles`."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from sqlalchemy import or_, select, update
+
+from app import changes
+from app.clock import Clock, moment
+from app.control.accounts import SiteState, as_grant, as_time, load_state
+from app.control.dispatch import Order, decide
+from app.control.grants import Outcome, Purpose, book
+from app.control.wiring import meter_expires_at
+from app.db import Db, lock_site
+from app.models import Charger, Profile, Revision, Site
+
+_READING_LASTS = timedelta(minutes=5)
+
+
+@dataclass(frozen=True)
+class Round:
+    """What one pass of the dispatcher came to."""
+
+    orders: list[Order] = field(default_factory=list)
+    next_at: float | None = None
+    fenced: list[str] = field(default_factory=list)
+    """Chargers whose socket here is no longer the one that counts."""
+    unread: dict[str, list[int]] = field(default_factory=dict)
+    """By charger, the connectors that may be drawing and have not been metered for a while."""
+
+
+def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Collection[str], clock: Clock) -> Round:
+    """Widen the envelopes for all that may be sent now to the chargers that are `ready`. Send only after the commit."""
+    lock_site(db, site_id)
+    site = db.get(Site, site_id)
+    if site is None:
+        return Round(fenced=list(sockets))
+    state = load_state(db, site, clock)
+    chargers = [charger for charger in state.wiring.chargers if charger.id in sockets]
+    reachable = {charger.id for charger in chargers if charger.connection_id == sockets[charger.id]}
+    decision = decide(state.ledger, reachable.intersection(ready))
+
+    profiles = [_as_profile(order) for order in decision.orders]
+    db.add_all(profiles)
+    db.flush()
+    now = state.ledger.now
+    outdated = state.plan and state.plan.basis != state.basis(decision.basis)
+    if outdated and state.plan and db.get_one(Revision, site_id).revision == state.plan.revision:
+        changes.replan(db, site_id, "availability")
+    moments = [decision.next_at, *(meter_expires_at(load) for load in state.wiring.loads)]
+    if decision.orders:
+        moments.append(now + state.ledger.timing.patience_seconds)
+    return Round(
+        orders=[
+            replace(order, grant=replace(order.grant, id=profile.id))
+            for order, profile in zip(decision.orders, profiles, strict=True)
+        ],
+        next_at=min((moment for moment in moments if moment and moment > now), default=None),
+        fenced=[charger_id for charger_id in sockets if charger_id not in reachable],
+        unread={charger.id: _unread(state, charger) for charger in chargers},
+    )
+
+
+def _unread(state: SiteState, charger: Charger) -> list[int]:
+    sessions = {each.connector_id: each for each in state.sessions.values() if each.charger_id == charger.id}
+    since = moment(state.ledger.now) - _READING_LASTS
+    return [
+        connector.id
+        for connector in charger.connectors
+        if (sessions[connector.id].metered_at < since if connector.id in sessions else connector.status == "charging")
+    ]
+
+
+def _as_profile(order: Order) -> Profile:
+    grant = order.grant
+    return Profile(
+        charger_id=order.account.charger_id,
+        connector_id=order.account.connector_id,
+        session_id=grant.session_id,
+        purpose=grant.purpose.value,
+        reason=grant.reason.value,
+        amps=grant.amps.to_json(),
+        form=asdict(grant.form),
+        attempt=grant.attempt,
+        sent_at=moment(grant.sent_at),
+        outcome=grant.outcome.value,
+        doubted=False,
+    )
+
+
+def record_answer(db: Db, charger: Charger, connector_id: int, grant_id: int, outcome: Outcome, now: datetime) -> None:
+    profiles = {
+        profile.id: profile
+        for profile in db.scalars(
+            select(Profile)
+            .filter_by(charger_id=charger.id, connector_id=connector_id)
+            .where(or_(Profile.released_at.is_(None), Profile.id == grant_id))
+            .order_by(Profile.id)
+        )
+    }
+    if grant_id not in profiles:
+        return
+    grants = [as_grant(profile) for profile in profiles.values()]
+    for grant in book(grants, grant_id, outcome, now.timestamp(), charger.site.settle_seconds):
+        profile = profiles[grant.id]
+        profile.outcome, profile.doubted = grant.outcome.value, grant.doubted
+        profile.answered_at, profile.released_at = as_time(grant.answered_at), as_time(grant.released_at)
+    changes.redispatch(db, charger.site_id)
+
+
+def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Purpose | None = None) -> None:
+    """The charger may have lost these profiles, so they are sent again. Until then they still count."""
+    query = update(Profile).filter_by(charger_id=charger.id, released_at=None).values(doubted=True)
+    if connector_id is not None:
+        query = query.filter_by(connector_id=connector_id)
+    if purpose is not None:
+        query = query.filter_by(purpose=purpose.value)
+    db.execute(query)
+    changes.redispatch(db, charger.site_id)
+
+
+def release_session(db: Db, session_id: int, now: datetime) -> None:
+    """A session's own profiles die with it. Call this only on the charger's word that it has ended."""
+    db.execute(
+        update(Profile)
+        .filter_by(session_id=session_id, purpose=Purpose.SESSION.value)
+        .where(or_(Profile.released_at.is_(None), Profile.released_at > now))
+        .values(released_at=now)
+    )
+
+
+def holds_nothing_of_ours(db: Db, charger_id: str) -> bool:
+    held = select(Profile.id).filter_by(charger_id=charger_id, outcome=Outcome.ACCEPTED.value, released_at=None)
+    return db.scalar(held.limit(1)) is None

@@ -1,0 +1,229 @@
+"""Decides which profiles may be sent now. A limit rises only into room that no envelope holds."""
+
+import hashlib
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from app.control.goals import Goal, Reserve, lowered, session_goals
+from app.control.grants import Grant, Outcome, Purpose, Reason
+from app.control.ledger import TOLERANCE, Account, Ledger, amps_within, usable
+from app.steps import ZERO, Floats, Steps
+
+_LONGEST_BACKOFF_IN_PATIENCES = 4
+# A profile with no answer on the books by then was lost on our side, to a crash or an outage.
+_LOST_AFTER_PATIENCES = 4
+# While a cut lasts, a meter that wavers must not turn into a stream of profiles.
+_CUT_RISES_EVERY_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Order:
+    """A profile to send. Its grant must be committed to the ledger first."""
+
+    account: Account
+    grant: Grant
+    urgent: bool
+
+
+@dataclass(frozen=True)
+class Decision:
+    orders: list[Order]
+    next_at: float | None
+    """When the answer could change with no news from outside."""
+    basis: str
+
+
+def decide(ledger: Ledger, reachable: Collection[str]) -> Decision:
+    """`reachable` holds the chargers that this process can send to. Every process arrives at the same goals."""
+    reserve = Reserve(ledger)
+    dispatch = _Dispatch(ledger, reserve)
+    orders = [
+        order
+        for index, account in enumerate(ledger.accounts)
+        if account.online and account.charger_id in reachable and (order := dispatch.next_order(index))
+    ]
+    moments = [moment for moment in (*dispatch.waits, *_moments(ledger)) if moment > ledger.now]
+    return Decision(orders, min(moments, default=None), basis(ledger, reserve))
+
+
+def basis(ledger: Ledger, reserve: Reserve) -> str:
+    """A digest of what a plan has to assume about the chargers."""
+    facts = []
+    for account, stuck, envelope in zip(ledger.accounts, reserve.stuck, reserve.envelopes, strict=True):
+        set_aside = max(float(envelope.any_car[-1]), account.floor_amps)
+        if account.session or set_aside or envelope.any_car.any():
+            facts.append((account.charger_id, account.connector_id, stuck, set_aside, account.max_periods))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _moments(ledger: Ledger) -> list[float]:
+    timing, moments = ledger.timing, []
+    for account in ledger.accounts:
+        for grant in account.grants:
+            moments.append(grant.released_at or 0)
+            if grant.in_flight:
+                moments += [grant.sent_at + waits * timing.patience_seconds for waits in (1, _LOST_AFTER_PATIENCES)]
+            elif grant.outcome == Outcome.ACCEPTED:
+                moments.append((grant.answered_at or 0) + timing.settle_seconds)
+        if account.session and not account.session.planned:
+            moments.append(account.session.arrived_at + timing.patience_seconds)
+        if account.session and account.session.target and account.max_periods == 1:
+            moments.extend(account.session.target.times)
+    return moments
+
+
+class _Dispatch:
+    def __init__(self, ledger: Ledger, reserve: Reserve) -> None:
+        self.ledger = ledger
+        self.waits: list[float] = []
+        self.reserved = ledger.reserved.copy()
+        sessions = session_goals(ledger, reserve)
+        self.goals = [
+            self._goals(
+                account,
+                Goal(ledger.steps(amps).narrowed(ledger.timing.skew_seconds), Reason.DEFAULT),
+                sessions.get(index),
+            )
+            for index, (account, amps) in enumerate(zip(ledger.accounts, reserve.default_amps, strict=True))
+        ]
+        wanted = np.zeros_like(self.reserved)
+        for index, account in enumerate(ledger.accounts):
+            hoped_for = [self._grant(account, purpose, goal) for purpose, goal in self.goals[index].items()]
+            wanted += ledger.usage(account, ledger.envelope(account, hoped_for))
+        self.contested = wanted > ledger.room + TOLERANCE
+        """Bounds by times: where someone has to come down before all the goals can be reached."""
+
+    def _goals(self, account: Account, default: Goal, session: Goal | None) -> dict[Purpose, Goal]:
+        """In the order they are to be sent."""
+        goals = {}
+        if account.managed:
+            goals[Purpose.DEFAULT] = default
+        elif any(grant.purpose == Purpose.DEFAULT for grant in account.grants):
+            goals[Purpose.DEFAULT] = Goal(Steps.constant(account.rating_amps), Reason.CLEAR)
+        if session is not None:
+            goals[account.session_purpose] = session
+        latest = account.latest(Purpose.SESSION)
+        if Purpose.SESSION not in goals and latest is not None:
+            # A new car's first profile takes the place of one left behind, so that needs no clearing.
+            awaited = account.session is not None and account.managed and not account.default_only
+            if not awaited and (latest.reason != Reason.CLEAR or latest.outcome != Outcome.ACCEPTED):
+                goals[Purpose.SESSION] = Goal(ZERO, Reason.CLEAR)
+        return {purpose: self._shaped(account, purpose, goal) for purpose, goal in goals.items()}
+
+    def _shaped(self, account: Account, purpose: Purpose, goal: Goal) -> Goal:
+        """As the charger can hold it."""
+        if goal.reason == Reason.CLEAR:
+            return goal
+        amps = goal.amps.since(self.ledger.now - self.ledger.timing.skew_seconds).coarsened(account.max_periods)
+        lowest = account.lowest_amps(purpose)
+        return Goal(amps.map(lambda value: value if value >= account.min_amps else lowest), goal.reason)
+
+    def _grant(self, account: Account, purpose: Purpose, goal: Goal) -> Grant:
+        latest = account.latest(purpose)
+        for_session = account.session and goal.reason not in (Reason.DEFAULT, Reason.CLEAR)
+        return Grant(
+            id=0,
+            purpose=purpose,
+            reason=goal.reason,
+            amps=goal.amps,
+            form=account.form,
+            sent_at=self.ledger.now,
+            session_id=account.session.id if account.session and for_session else None,
+            attempt=latest.attempt + 1 if latest and latest.failed else 1,
+        )
+
+    def next_order(self, index: int) -> Order | None:
+        ledger, account = self.ledger, self.ledger.accounts[index]
+        lost_before = ledger.now - _LOST_AFTER_PATIENCES * ledger.timing.patience_seconds
+        if any(
+            grant.in_flight and grant.released_at is None and grant.sent_at > lost_before for grant in account.grants
+        ):
+            return None
+        for purpose, goal in self.goals[index].items():
+            if grant := self._step_towards(index, self._grant(account, purpose, goal)):
+                before = ledger.envelopes[index]
+                self.reserved += ledger.usage(account, ledger.envelope(account, [grant])) - ledger.usage(
+                    account, before
+                )
+                urgent = np.any(ledger.worst(grant.amps) < np.maximum(before.any_car, before.this_car))
+                return Order(account, grant, bool(urgent))
+        return None
+
+    def _step_towards(self, index: int, goal: Grant) -> Grant | None:
+        ledger, account = self.ledger, self.ledger.accounts[index]
+        latest = account.latest(goal.purpose)
+        if self._holds(latest, goal) or self._must_wait(latest, goal):
+            return None
+        ceiling = self._ceiling(index, goal.purpose)
+        if goal.reason == Reason.CLEAR:
+            # Clearing a session's profile hands its car to the default, which may be the connector's whole rating.
+            uncovers = ledger.envelopes[index].any_car if goal.purpose == Purpose.SESSION else ledger.worst(goal.amps)
+            exposed = account.session is not None or goal.purpose == Purpose.DEFAULT
+            return None if exposed and np.any(uncovers > ceiling + 1 - TOLERANCE) else goal
+        if np.all(ledger.worst(goal.amps) <= ceiling):
+            return goal
+
+        part = Goal(lowered(ledger, goal.amps, ceiling), Reason.INTERIM)
+        interim = self._grant(account, goal.purpose, self._shaped(account, goal.purpose, part))
+        return interim if not self._holds(latest, interim) and self._is_worth_sending(index, latest, interim) else None
+
+    def _holds(self, latest: Grant | None, grant: Grant) -> bool:
+        if latest is None or latest.outcome != Outcome.ACCEPTED:
+            return False
+        if Reason.CLEAR in (latest.reason, grant.reason):
+            return latest.reason == grant.reason
+        same_owner = grant.purpose == Purpose.DEFAULT or latest.session_id == grant.session_id
+        return (
+            not latest.doubted
+            and same_owner
+            and latest.form == grant.form
+            and np.array_equal(self.ledger.worst(latest.amps), self.ledger.worst(grant.amps))
+        )
+
+    def _must_wait(self, latest: Grant | None, goal: Grant) -> bool:
+        ledger, until = self.ledger, 0.0
+        if latest is None:
+            return False
+        lowers = np.any(ledger.worst(goal.amps) < ledger.worst(latest.amps))
+        if latest.failed and (latest.form, latest.session_id) == (goal.form, goal.session_id):
+            patiences = min(2.0 ** min(latest.attempt - 1, 10) / 5, _LONGEST_BACKOFF_IN_PATIENCES)
+            # A lower limit than the one that failed may be a safety cut, which does not sit out a long back-off.
+            if lowers:
+                patiences = min(patiences, 1)
+            until = (latest.answered_at or 0) + patiences * ledger.timing.patience_seconds
+        elif latest.reason == goal.reason == Reason.CUT and not latest.doubted and not lowers:
+            until = latest.sent_at + _CUT_RISES_EVERY_SECONDS
+        self.waits.append(until)
+        return ledger.now < until
+
+    def _ceiling(self, index: int, purpose: Purpose) -> Floats:
+        """The most that may be sent: what the envelope covers already, or what all the others leave."""
+        ledger, account, envelope = self.ledger, self.ledger.accounts[index], self.ledger.envelopes[index]
+        free = ledger.room - self.reserved + ledger.usage(account, envelope)
+        idle_phases = np.subtract(account.weights, account.session_weights)
+        if purpose == Purpose.SESSION:
+            any_car = np.maximum(envelope.any_car, account.floor_amps)
+            fits = amps_within(free - np.outer(idle_phases, any_car), account.session_weights)
+            covered = envelope.this_car
+        else:
+            beside_car = amps_within(free - np.outer(account.session_weights, envelope.this_car), list(idle_phases))
+            fits = np.minimum(amps_within(free, account.weights), beside_car)
+            covered = self._default_envelope(account)
+        return np.maximum(usable(np.maximum(fits, covered), account.min_amps), account.lowest_amps(purpose))
+
+    def _default_envelope(self, account: Account) -> Floats:
+        defaults = tuple(grant for grant in account.grants if grant.purpose == Purpose.DEFAULT)
+        return self.ledger.envelope(replace(account, grants=defaults)).any_car
+
+    def _is_worth_sending(self, index: int, latest: Grant | None, interim: Grant) -> bool:
+        """An interim profile is one more write on the charger, so it has to start a car or make way for one."""
+        ledger, account = self.ledger, self.ledger.accounts[index]
+        amps = ledger.worst(interim.amps)
+        if latest is None:
+            return bool(amps[0] > 0 or ledger.envelopes[index].any_car.any())
+        if latest.doubted or latest.outcome != Outcome.ACCEPTED or latest.session_id != interim.session_id:
+            return True
+        in_the_way = self.contested[np.array(account.weights) > 0].any(axis=0)
+        return latest.form != interim.form or bool(np.any(in_the_way & (amps < ledger.worst(latest.amps))))

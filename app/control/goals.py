@@ -1,0 +1,166 @@
+"""What each connector should end up holding: the plan where it fits, and less where it does not.
+
+No solver is involved, so a site whose capacity drops is cut at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.control.grants import Purpose, Reason
+from app.control.ledger import TOLERANCE, Account, Envelope, Ledger, amps_within, usable
+from app.steps import ZERO, Floats, Steps
+
+_BELOW_ALL_PRIORITIES = -1
+
+
+@dataclass(frozen=True)
+class Goal:
+    amps: Steps
+    reason: Reason
+
+
+@dataclass(frozen=True)
+class _Claim:
+    account: Account
+    weights: tuple[float, ...]
+    wanted: Floats
+    own: Floats
+    """Amps that are set aside for it already, and so take no room."""
+    priority: int = 0
+
+    def usage(self, amps: Floats) -> Floats:
+        return np.outer(self.weights, np.maximum(amps - self.own, 0))
+
+
+class Reserve:
+    """What is spoken for before any car is planned: defaults, floors, and connectors that are stuck."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        accounts = ledger.accounts
+        self.stuck = [ledger.stuck(account, account.session_purpose) for account in accounts]
+        fixed = [self._fixed(ledger, index) for index in range(len(accounts))]
+        claims = [
+            _Claim(
+                account,
+                account.weights,
+                ledger.full(account.default_amps),
+                np.maximum(held.any_car, account.floor_amps),
+            )
+            for account, held in zip(accounts, fixed, strict=True)
+        ]
+        room = ledger.room - sum(map(ledger.usage, accounts, fixed), np.zeros_like(ledger.room))
+        self.default_amps = [
+            np.full_like(amps, amps.min()) if account.max_periods == 1 else amps
+            for account, amps in zip(accounts, _share(claims, room), strict=True)
+        ]
+        self.envelopes = [
+            Envelope(np.maximum(held.any_car, amps), held.this_car)
+            for held, amps in zip(fixed, self.default_amps, strict=True)
+        ]
+        left = ledger.room - sum(map(ledger.usage, accounts, self.envelopes), np.zeros_like(ledger.room))
+        self.room: Floats = np.maximum(left, 0)
+        """Bounds by times: what is left for the plan."""
+        self.own_amps = []
+        """What each connector's car can have out of that connector's own reserve."""
+        for account, envelope in zip(accounts, self.envelopes, strict=True):
+            own = np.maximum(envelope.any_car, account.floor_amps)
+            # A reserve that does not itself fit the site is no licence to use it.
+            fits = amps_within(left + np.outer(account.weights, own), account.weights) if own.any() else own
+            self.own_amps.append(np.minimum(own, fits))
+
+    def _fixed(self, ledger: Ledger, index: int) -> Envelope:
+        account, envelope, nothing = ledger.accounts[index], ledger.envelopes[index], ledger.full(0)
+        any_stuck = any(ledger.stuck(account, purpose) for purpose in Purpose)
+        this_stuck = ledger.stuck(account, Purpose.SESSION)
+        return Envelope(envelope.any_car if any_stuck else nothing, envelope.this_car if this_stuck else nothing)
+
+
+def session_goals(ledger: Ledger, reserve: Reserve) -> dict[int, Goal]:
+    """By account index, for each session that there is something to say about."""
+    wishes = {index: wish for index, account in enumerate(ledger.accounts) if (wish := _wish(ledger, account))}
+    claims = {}
+    for index, wish in wishes.items():
+        account = ledger.accounts[index]
+        if account.session and not reserve.stuck[index]:
+            priority = _BELOW_ALL_PRIORITIES if wish.reason == Reason.HEADROOM else account.session.priority
+            wanted = np.minimum(ledger.worst(wish.amps), np.floor(account.rating_amps))
+            claims[index] = _Claim(account, account.session_weights, wanted, reserve.own_amps[index], priority)
+    allowed = dict(zip(claims, _share(list(claims.values()), reserve.room), strict=True))
+
+    # A charger that holds one period keeps it until it is told otherwise, so the others' futures make way for it.
+    steady = {
+        index: _Claim(
+            claim.account,
+            claim.weights,
+            ledger.full(min(allowed[index][0], wishes[index].amps.at(ledger.now))),
+            claim.own,
+            claim.priority,
+        )
+        for index, claim in claims.items()
+        if claim.account.max_periods == 1
+    }
+    if steady:
+        room = reserve.room.copy()
+        for (index, claim), amps in zip(steady.items(), _share(list(steady.values()), reserve.room), strict=True):
+            allowed[index] = ledger.full(amps.min())
+            room -= claim.usage(allowed[index])
+        others = {index: claim for index, claim in claims.items() if index not in steady}
+        allowed |= zip(others, _share(list(others.values()), room), strict=True)
+
+    goals = {}
+    for index, wish in wishes.items():
+        account = ledger.accounts[index]
+        wanted_amps = Steps.constant(wish.amps.at(ledger.now)) if account.max_periods == 1 else wish.amps
+        if index in allowed and np.any(ledger.worst(wanted_amps) > allowed[index]):
+            reason = Reason.HEADROOM if wish.reason == Reason.HEADROOM else Reason.CUT
+            goals[index] = Goal(lowered(ledger, wanted_amps, allowed[index]), reason)
+        else:
+            goals[index] = Goal(wanted_amps, wish.reason)
+    return goals
+
+
+def lowered(ledger: Ledger, amps: Steps, ceiling: Floats) -> Steps:
+    """These amps, under a ceiling even on a clock that is off."""
+    return amps.combine(ledger.steps(ceiling).narrowed(ledger.timing.skew_seconds), min)
+
+
+def _wish(ledger: Ledger, account: Account) -> Goal | None:
+    session = account.session
+    if session is None or not account.managed:
+        return None
+    if session.refused:
+        return Goal(ZERO, Reason.PLAN)
+    if session.target is not None:
+        return Goal(session.target, Reason.PLAN)
+    if not session.planned and ledger.now >= session.arrived_at + ledger.timing.patience_seconds:
+        return Goal(Steps.constant(np.floor(account.rating_amps)), Reason.HEADROOM)
+    latest = account.latest(account.session_purpose)
+    return Goal(latest.amps, latest.reason) if latest and latest.session_id == session.id else None
+
+
+def _share(claims: Sequence[_Claim], room: Floats) -> list[Floats]:
+    """By priority, and in proportion within one; what rounding frees goes to the first who can use it."""
+    room = np.maximum(room, 0)
+    given = [claim.wanted for claim in claims]
+    for priority in sorted({claim.priority for claim in claims}, reverse=True):
+        peers = [index for index, claim in enumerate(claims) if claim.priority == priority and claim.wanted.any()]
+        asked = sum((claims[index].usage(claims[index].wanted) for index in peers), np.zeros_like(room))
+        if np.all(asked <= room + TOLERANCE):
+            room = np.maximum(room - asked, 0)
+            continue
+        part = np.divide(room, asked, out=np.ones_like(room), where=asked > room + TOLERANCE)
+        for index in peers:
+            claim = claims[index]
+            own = np.minimum(claim.own, claim.wanted)
+            scaled = own + (claim.wanted - own) * part[np.array(claim.weights) > 0].min(axis=0)
+            given[index] = usable(scaled, claim.account.min_amps)
+            room = room - claim.usage(given[index])
+        for index in peers:
+            claim = claims[index]
+            room = room + claim.usage(given[index])
+            most = np.minimum(claim.wanted, claim.own + amps_within(room, claim.weights))
+            given[index] = usable(most, claim.account.min_amps)
+            room = room - claim.usage(given[index])
+    return given

@@ -1,0 +1,211 @@
+"""The arithmetic of the rule: on every bound, at every future instant, the envelopes fit the room.
+
+Everything is in amps per phase at a connector. Arrays run over the ledger's own grid of times, on which no profile
+and no capacity changes between two points; the last point stands for ever.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from app.control.grants import Form, Grant, Outcome, Purpose, Reason
+from app.steps import Floats, Steps
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One thing that must not be overloaded: a phase of a circuit, in amps, or a whole circuit, in kW."""
+
+    circuit: str
+    phase: str | None
+    capacity: Steps
+    other_load: Steps
+
+    @property
+    def name(self) -> str:
+        return f"{self.circuit} {self.phase or 'kW'}"
+
+
+@dataclass(frozen=True)
+class Occupant:
+    """The session on a connector."""
+
+    id: int
+    reference: str
+    weights: tuple[float, ...]
+    """As the account's, but only on the phases that this car uses."""
+    arrived_at: float
+    priority: int = 0
+    refused: bool = False
+    planned: bool = False
+    target: Steps | None = None
+
+
+@dataclass(frozen=True)
+class Account:
+    """One connector."""
+
+    charger_id: str
+    connector_id: int
+    weights: tuple[float, ...]
+    """For each bound, how much of it one amp here takes."""
+    rating_amps: float
+    min_amps: int = 6
+    default_amps: int = 0
+    form: Form = field(default_factory=Form)
+    max_periods: int = 24
+    default_only: bool = False
+    can_pause: bool = True
+    zero_default: bool = True
+    trusted: bool = True
+    """Whether it can be relied on to keep to what it accepted. If not, it counts at its rating."""
+    managed: bool = True
+    online: bool = True
+    clock_lag_seconds: float = 0.0
+    """How far its clock may be behind ours."""
+    grants: tuple[Grant, ...] = ()
+    """Oldest first."""
+    session: Occupant | None = None
+
+    @property
+    def session_purpose(self) -> Purpose:
+        return Purpose.DEFAULT if self.default_only else Purpose.SESSION
+
+    @property
+    def session_weights(self) -> tuple[float, ...]:
+        return self.weights if self.session is None or self.default_only else self.session.weights
+
+    @property
+    def floor_amps(self) -> float:
+        """What it may draw whatever it is told."""
+        if not (self.trusted and self.managed):
+            return self.rating_amps
+        return self.lowest_amps(Purpose.DEFAULT)
+
+    def lowest_amps(self, purpose: Purpose) -> int:
+        takes_zero = self.can_pause and (self.zero_default or purpose == Purpose.SESSION)
+        return 0 if takes_zero else self.min_amps
+
+    def latest(self, purpose: Purpose) -> Grant | None:
+        current = [grant for grant in self.grants if grant.purpose == purpose and grant.released_at is None]
+        return current[-1] if current else None
+
+
+@dataclass(frozen=True)
+class Timing:
+    settle_seconds: float
+    skew_seconds: int
+    patience_seconds: float
+    """How long a charger's answer, or a plan for a new car, is waited for before going on without it."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """The most a connector could be applying: to any car, on all its phases, and to the present car, on its own."""
+
+    any_car: Floats
+    this_car: Floats
+
+
+class Ledger:
+    def __init__(self, bounds: Sequence[Bound], accounts: Sequence[Account], timing: Timing, now: float) -> None:
+        self.bounds, self.accounts, self.timing, self.now = bounds, accounts, timing, now
+        self.times = np.array([now, *sorted({time for time in self._changes() if time > now})])
+        self.capacity = np.array([bound.capacity.sample(self.times) for bound in bounds])
+        self.other_load = np.array([bound.other_load.sample(self.times) for bound in bounds])
+        self.room: Floats = np.maximum(self.capacity - self.other_load, 0)
+        """Bounds by times: what the chargers may take."""
+
+    def _changes(self) -> Iterable[int]:
+        skew = self.timing.skew_seconds
+        for bound in self.bounds:
+            yield from bound.capacity.times
+            yield from bound.other_load.times
+        for account in self.accounts:
+            for grant in account.grants:
+                yield from grant.amps.widened(skew).times
+            if account.session and account.session.target:
+                yield from account.session.target.widened(skew).times
+
+    def worst(self, amps: Steps) -> Floats:
+        """The most that a charger holding these amps could apply, its clock being off by as much as is allowed."""
+        return amps.widened(self.timing.skew_seconds).per_slot(np.append(self.times, np.inf), np.maximum)
+
+    def steps(self, values: Floats) -> Steps:
+        return Steps.of(self.times[1:], values)
+
+    def full(self, value: float) -> Floats:
+        return np.full(len(self.times), float(value))
+
+    def envelope(self, account: Account, more: Iterable[Grant] = ()) -> Envelope:
+        """From the grants alone: accepted, unconfirmed, or replaced but not yet settled."""
+        settled_by = self.now - self.timing.settle_seconds
+        has_default = any(
+            grant.purpose == Purpose.DEFAULT
+            and grant.outcome == Outcome.ACCEPTED
+            and (grant.answered_at or 0) <= settled_by
+            for grant in account.grants
+        )
+        any_car, this_car = self.full(0 if has_default else account.rating_amps), self.full(0)
+        for grant in (*account.grants, *more):
+            if grant.counts(self.now):
+                # Watts that were worked out for another voltage or wiring no longer mean these amps.
+                rescaled = grant.form.watts_per_amp not in (None, account.form.watts_per_amp)
+                own = grant.purpose == Purpose.SESSION and account.session and grant.session_id == account.session.id
+                unlimited = rescaled or (grant.reason == Reason.CLEAR and grant.purpose == Purpose.DEFAULT)
+                worst = self.full(account.rating_amps) if unlimited else self.worst(grant.amps)
+                part = this_car if own else any_car
+                np.maximum(part, np.minimum(worst, account.rating_amps), out=part)
+        return Envelope(any_car, this_car)
+
+    def usage(self, account: Account, envelope: Envelope) -> Floats:
+        """Bounds by times: what a connector with this envelope takes."""
+        any_car = np.maximum(envelope.any_car, account.floor_amps)
+        above = np.maximum(envelope.this_car - any_car, 0)
+        return np.outer(account.weights, any_car) + np.outer(account.session_weights, above)
+
+    @cached_property
+    def envelopes(self) -> list[Envelope]:
+        return [self.envelope(account) for account in self.accounts]
+
+    @cached_property
+    def reserved(self) -> Floats:
+        """Bounds by times: all the envelopes together. The rule is that this fits `room`."""
+        reserved = np.zeros_like(self.room)
+        for account, envelope in zip(self.accounts, self.envelopes, strict=True):
+            reserved += self.usage(account, envelope)
+        return reserved
+
+    def stuck(self, account: Account, purpose: Purpose) -> bool:
+        """Whether the connector has to be planned around, because it cannot be counted on to take a lower limit."""
+        if not account.online:
+            return True
+        overdue = self.now - self.timing.patience_seconds
+        if any(grant.in_flight and grant.sent_at <= overdue for grant in account.grants):
+            return True
+        latest = account.latest(purpose)
+        if latest is None or latest.doubted or latest.outcome == Outcome.ACCEPTED:
+            return False
+        failures = latest.attempt - (latest.outcome == Outcome.PENDING)
+        # A session's first profile is often refused because it came a moment early; that alone moves no one else.
+        holds_some = purpose == Purpose.DEFAULT or any(
+            grant.purpose == purpose and grant.counts(self.now) for grant in account.grants
+        )
+        return failures >= (1 if holds_some else 3)
+
+
+def amps_within(room: Floats, weights: Sequence[float]) -> Floats:
+    """At each time, the most amps with these weights that fit in this room."""
+    per_amp = np.array(weights)
+    amps: Floats = (room[per_amp > 0] / per_amp[per_amp > 0, None]).min(axis=0, initial=np.inf)
+    return np.maximum(amps, 0)
+
+
+def usable(amps: Floats, min_amps: int) -> Floats:
+    """Down to whole amps, and to zero under the minimum."""
+    whole = np.floor(amps + TOLERANCE)
+    return np.where(whole >= min_amps, whole, 0.0)

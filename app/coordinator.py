@@ -1,0 +1,65 @@
+"""The background work of a server process: hearing of changes, and getting sites that are behind to a worker."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import psycopg
+
+from app import changes
+from app.db import UNAVAILABLE
+from app.planning import queue
+from app.runtime import Runtime
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 1.0
+_SWEEP_SECONDS = 1.0
+
+
+async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: float) -> None:
+    """For ever, through any failure. An outage is logged once, and so is its end."""
+    failing = False
+    while True:
+        try:
+            await work()
+        except (*UNAVAILABLE, psycopg.OperationalError, queue.BrokerError) as error:
+            if not failing:
+                log.warning("%s is held up: %s", name, str(error).partition("\n")[0])
+            failing = True
+        except Exception:
+            log.exception("%s failed", name)
+            failing = True
+        else:
+            if failing:
+                log.info("%s works again", name)
+            failing = False
+        await asyncio.sleep(_RETRY_SECONDS if failing else pause_seconds)
+
+
+class Coordinator:
+    def __init__(self, runtime: Runtime, wake_site: Callable[[str | None], None]) -> None:
+        self._runtime, self._wake_site = runtime, wake_site
+        self._changed = asyncio.Event()
+
+    async def listen(self) -> None:
+        url = self._runtime.settings.need_database_url().replace("+psycopg", "", 1)
+        async with await psycopg.AsyncConnection.connect(url, autocommit=True, connect_timeout=5) as connection:
+            await connection.execute(f"LISTEN {changes.CHANNEL}")
+            # Anything may have happened while nobody listened.
+            self._wake_site(None)
+            while True:
+                async for notice in connection.notifies(timeout=30):
+                    self._wake_site(notice.payload)
+                    self._changed.set()
+                await connection.execute("SELECT 1")
+
+    async def sweep(self) -> None:
+        runtime = self._runtime
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._changed.wait(), max(0.05, _SWEEP_SECONDS / runtime.clock.speed))
+        self._changed.clear()
+        await runtime.database.run(queue.roll_horizons, runtime.clock.now())
+        if site_ids := await runtime.database.run(queue.claim_sites_behind):
+            await asyncio.to_thread(queue.enqueue, runtime.celery, site_ids)

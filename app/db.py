@@ -1,0 +1,48 @@
+"""Connections to Postgres. Queries are written once, as plain functions of a `Db`."""
+
+from collections.abc import Callable
+from typing import Concatenate, ParamSpec, TypeVar
+
+from sqlalchemy import Engine, create_engine, exc, func, select
+from sqlalchemy.ext.asyncio import async_sessionmaker, create_async_engine
+from sqlalchemy.orm import Session
+
+Db = Session
+"""One transaction. "Session" means a charging session everywhere else."""
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+"""What a query raises when Postgres is down or busy, as opposed to the query being wrong."""
+
+# A process that hangs inside a transaction must not hold a site's lock for ever.
+_CONNECT = {"connect_timeout": 5, "options": "-c timezone=UTC -c idle_in_transaction_session_timeout=120s"}
+
+
+def connect(url: str) -> Engine:
+    return create_engine(url, pool_pre_ping=True, connect_args=_CONNECT)
+
+
+class Database:
+    """Runs queries for asynchronous callers."""
+
+    def __init__(self, url: str) -> None:
+        self.engine = create_async_engine(
+            url, pool_pre_ping=True, pool_size=8, max_overflow=8, pool_timeout=10, connect_args=_CONNECT
+        )
+        self._transactions = async_sessionmaker(self.engine, expire_on_commit=False)
+
+    async def run(self, query: Callable[Concatenate[Db, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run a function in a transaction of its own, which is committed before this returns."""
+        async with self._transactions.begin() as db:
+            return await db.run_sync(query, *args, **kwargs)
+
+
+def lock_site(db: Db, site_id: str) -> None:
+    """Until the transaction ends, no other process dispatches at this site or changes its wiring."""
+    db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"site {site_id}", 0))))
+
+
+def try_lock(db: Db, name: str) -> bool:
+    return bool(db.scalar(select(func.pg_try_advisory_xact_lock(func.hashtextextended(name, 0)))))

@@ -1,0 +1,1 @@
+"""Reads users' files, however they were saved. Where a file could mean two things, it says so and names the option."""

@@ -1,0 +1,70 @@
+"""A column of numbers, with either decimal mark."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal
+
+from app.errors import InvalidError
+from app.files.table import Table
+
+DecimalMark = Literal["point", "comma"]
+
+_CELL = re.compile(
+    r"([-+]?)[€$£¥]? ?([-+]?[\d.,][\d.,' ]{0,40}?)([eE][-+]?\d{1,2})? ?((?:[^\W\d]|[€$£¥%])[^\d]{0,15})?"
+)
+_FORMS = {
+    "point": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}([,' ]\d{3})+)?(\.\d*)?"),
+    "comma": re.compile(r"[-+]?(\d+|[1-9]\d{0,2}([.' ]\d{3})+)?(,\d*)?"),
+}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: list[Decimal | None]
+    """None where a cell is not a number."""
+    units: list[str]
+    """What was typed after each number, if anything."""
+
+
+def read_numbers(table: Table, key: str, mark: DecimalMark | None = None) -> Numbers:
+    matches = [_CELL.fullmatch(cell.replace("\u2212", "-")) for cell in table.columns[key].cells]
+    mark = mark or _decimal_mark(table, key, matches)
+    return Numbers(
+        [_value(match, mark) if match else None for match in matches],
+        [(match[4] or "") if match else "" for match in matches],
+    )
+
+
+def _value(match: re.Match[str], mark: DecimalMark) -> Decimal | None:
+    digits, exponent = match[1] + match[2], match[3] or ""
+    if exponent:
+        mark = "comma" if "," in digits else "point"
+    if not _FORMS[mark].fullmatch(digits) or not any(character.isdigit() for character in digits):
+        return None
+    return Decimal(re.sub("[,' ]" if mark == "point" else "[.' ]", "", digits).replace(",", ".") + exponent)
+
+
+def _decimal_mark(table: Table, key: str, matches: list[re.Match[str] | None]) -> DecimalMark:
+    shown: dict[DecimalMark, int] = {}
+    doubtful = None
+    for index, match in enumerate(matches):
+        if match is None or match[3] or not ("." in match[2] or "," in match[2]):
+            continue
+        as_point, as_comma = (_FORMS[mark].fullmatch(match[2]) for mark in ("point", "comma"))
+        if as_point and as_comma:
+            doubtful = index if doubtful is None else doubtful
+        elif as_point or as_comma:
+            shown.setdefault("point" if as_point else "comma", index)
+    cells, title = table.columns[key].cells, table.columns[key].title
+    if len(shown) == 2:
+        examples = " and ".join(f"{cells[index]!r} in {table.where(index)}" for index in shown.values())
+        raise InvalidError(f"{title!r} mixes decimal marks: {examples}; use one throughout")
+    if shown:
+        return next(iter(shown))
+    if doubtful is None or ("." in cells[doubtful] and table.delimiter != ";"):
+        return "point"
+    raise InvalidError(
+        f"{table.where(doubtful)}: {cells[doubtful]!r} in {title!r} could be a fraction or thousands; "
+        "set decimal to point or comma"
+    )

@@ -1,0 +1,87 @@
+"""Bytes to text, and text to JSON."""
+
+import codecs
+import json
+import re
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from app.errors import InvalidError, TooLargeError, describe
+
+MOST_BYTES = 32 * 2**20
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_size(size: int) -> None:
+    if size > MOST_BYTES:
+        raise TooLargeError(f"the file is over the limit of {MOST_BYTES // 2**20} MiB; split it")
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InvalidError(f"cannot read it: {error.strerror}") from None
+    check_size(len(data))
+    return data
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Text that is not Unicode is read as Windows-1252. Numbers and dates are the same in every such code page."""
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and head.count(0) * 3 > len(head):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding) if encoding else data.decode("utf-8", errors="chargeloom-cp1252")
+    except (LookupError, ValueError) as error:
+        raise InvalidError(f"the file cannot be read as {encoding!r}: {error}", "encoding") from None
+    text = text.lstrip("\ufeff")
+    if fenced := re.fullmatch(r"\s*```\w*[\r\n]+(.*)```\s*", text, re.DOTALL):
+        text = "\n" + fenced[1]
+    if not text.strip():
+        raise InvalidError("the file is empty")
+    return text
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", errors="ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error("chargeloom-cp1252", _as_cp1252)
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        before, after = text[: error.pos].rstrip(), text[error.pos :]
+        cause = error.msg
+        if after.startswith(("//", "/*", "#")):
+            cause = "JSON allows no comments"
+        elif (before.endswith(",") and after.startswith(("]", "}"))) or "trailing comma" in cause:
+            cause = "JSON allows no comma after the last item"
+        raise InvalidError(f"not valid JSON at line {error.lineno}, column {error.colno}: {cause}") from None
+    except (RecursionError, ValueError):
+        raise InvalidError("the JSON is nested too deeply, or holds a number of absurd length") from None
+
+
+def read_model(data: bytes, model: type[Model]) -> Model:
+    try:
+        return model.model_validate(parse_json(decode(data)))
+    except ValidationError as error:
+        field, message = describe(error.errors())[0]
+        raise InvalidError(message, field or None) from None

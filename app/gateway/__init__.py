@@ -1,0 +1,1 @@
+"""Chargers' sockets. OCPP's wire formats end here."""

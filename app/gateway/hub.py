@@ -1,0 +1,108 @@
+"""All the sockets of one process."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from uuid import uuid4
+
+from starlette.websockets import WebSocket
+
+from app import events
+from app.chargers import presence
+from app.db import UNAVAILABLE
+from app.gateway.door import Admitted, admit, refuse
+from app.gateway.frames import FrameError
+from app.gateway.greeting import Greeting
+from app.gateway.link import NORMAL, Link
+from app.gateway.recorder import NotStoredError, Recorder
+from app.gateway.site_loop import SiteLoop
+from app.runtime import Runtime
+
+log = logging.getLogger(__name__)
+
+_DISPATCHES_AT_ONCE = 4
+
+
+class Hub:
+    def __init__(self, runtime: Runtime) -> None:
+        self._id = uuid4()
+        self._runtime = runtime
+        self._recorder = Recorder(runtime.database)
+        self._sites: dict[str, SiteLoop] = {}
+        self._greetings: dict[Link, Greeting] = {}
+        self._turns = asyncio.Semaphore(_DISPATCHES_AT_ONCE)
+
+    def wake(self, site_id: str | None) -> None:
+        """One site, or all of them."""
+        for site in self._sites.values() if site_id is None else filter(None, [self._sites.get(site_id)]):
+            site.wake()
+
+    async def beat(self) -> None:
+        for greeting in self._greetings.values():
+            greeting.tend()
+        sockets = {link.charger_id: link.id for site in self._sites.values() for link in site.links.values()}
+        await self._runtime.database.run(presence.beat, self._id, sockets)
+
+    async def close(self) -> None:
+        for site in self._sites.values():
+            site.stop()
+        await self._recorder.drain()
+        with suppress(*UNAVAILABLE):
+            await self._runtime.database.run(presence.leave, self._id)
+
+    async def serve(self, socket: WebSocket) -> None:
+        admitted = await admit(socket, self._runtime.database)
+        if admitted is None:
+            return
+        link = Link(
+            socket, admitted.charger_id, admitted.site_id, admitted.dialect, self._recorder, self._runtime.clock
+        )
+        try:
+            connected = await link.record(events.Connected(self._id, link.id, link.dialect.protocol))
+        except (NotStoredError, FrameError) as error:
+            await refuse(socket, 503, str(error))
+            return
+        site = self._add(link)
+        try:
+            await socket.accept(admitted.subprotocol)
+            log.info("%r connected with %s", link.charger_id, link.dialect.protocol)
+            await self._converse(link, site, admitted, connected)
+        finally:
+            log.info("%r disconnected", link.charger_id)
+            self._remove(link, site)
+            await self._say_gone(link)
+
+    async def _converse(self, link: Link, site: SiteLoop, admitted: Admitted, connected: events.Receipt) -> None:
+        self._greetings[link] = greeting = Greeting(link, site, admitted.overrides, connected)
+        try:
+            await link.run()
+        finally:
+            del self._greetings[link]
+            greeting.stop()
+
+    async def _say_gone(self, link: Link) -> None:
+        """It must be stored, however long the database is away, or the charger would pass for reachable."""
+        while True:
+            with suppress(NotStoredError):
+                await self._recorder.record(
+                    events.Report(link.charger_id, self._runtime.clock.now(), (events.Disconnected(link.id),))
+                )
+                return
+
+    def _add(self, link: Link) -> SiteLoop:
+        """The newest socket wins: a charger often redials while we still hold its dead one."""
+        if link.site_id not in self._sites:
+            self._sites[link.site_id] = SiteLoop(link.site_id, self._runtime, self._turns)
+        site = self._sites[link.site_id]
+        if old := site.links.get(link.charger_id):
+            site.ready.discard(old)
+            old.spawn(old.close(NORMAL, "replaced by a newer connection"))
+        site.links[link.charger_id] = link
+        return site
+
+    def _remove(self, link: Link, site: SiteLoop) -> None:
+        site.ready.discard(link)
+        if site.links.get(link.charger_id) is link:
+            del site.links[link.charger_id]
+            if not site.links:
+                self._sites.pop(link.site_id).stop()

@@ -1,0 +1,82 @@
+"""Meter values of either version as measurements. A sample that cannot be used is kept, and left out of the sums."""
+
+import json
+from collections import defaultdict
+
+from app.events import Measurement
+from app.gateway import wire
+from app.gateway.frames import Payload
+
+ENERGY, POWER, CURRENT, SOC = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import", "SoC"
+
+_UNITS = {
+    ENERGY: {None: 1, "wh": 1, "kwh": 1000},
+    POWER: {None: 1, "w": 1, "kw": 1000},
+    CURRENT: {None: 1, "a": 1},
+    SOC: {None: 1, "percent": 1, "%": 1},
+}
+_TERMINALS = {"L1": 0, "L2": 1, "L3": 2, "L1-N": 0, "L2-N": 1, "L3-N": 2}
+_TOTAL = -1
+
+_Ranked = dict[int, tuple[tuple[bool, bool], float]]
+"""By terminal, the best sample so far and how good it is."""
+
+
+def measurements(meter_values: object) -> tuple[Measurement, ...]:
+    """Some chargers give each sample an entry of its own, so entries with one timestamp are read together."""
+    by_time: dict[str | None, list[Payload]] = defaultdict(list)
+    for entry in wire.mappings(meter_values):
+        by_time[wire.text(entry.get("timestamp"))] += wire.mappings(entry.get("sampledValue"))
+    return tuple(_measurement(time, samples) for time, samples in by_time.items() if samples)
+
+
+def register_wh(measured: tuple[Measurement, ...], *, last: bool) -> float | None:
+    """The first or the last energy reading, by time where every one has a time."""
+    read = [each for each in measured if each.energy_wh is not None]
+    if all(each.at.time for each in read):
+        read.sort(key=lambda each: each.at.time.replace(tzinfo=None) if each.at.time else 0)
+    return read[-1 if last else 0].energy_wh if read else None
+
+
+def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
+    found: dict[str, _Ranked] = {measurand: {} for measurand in _UNITS}
+    for sample in samples:
+        measurand = wire.text(sample.get("measurand")) or ENERGY
+        phase = wire.text(sample.get("phase"))
+        if measurand not in _UNITS or (phase and phase not in _TERMINALS):
+            continue
+        value = _value(sample, _UNITS[measurand])
+        if value is not None:
+            # A begin sample of zero can stand beside the real reading, and the inlet's beside the outlet's.
+            rank = (sample.get("location") in (None, "Outlet"), sample.get("context") != "Transaction.Begin")
+            terminal = _TERMINALS[phase] if phase else _TOTAL
+            found[measurand][terminal] = max((rank, value), found[measurand].get(terminal, (rank, value)))
+    amps = {terminal: value for terminal, (_, value) in found[CURRENT].items()}
+    by_phase = set(amps) != {_TOTAL}
+    soc = _whole(found[SOC])
+    return Measurement(
+        at=wire.stamp(time),
+        samples=json.dumps(samples, separators=(",", ":")),
+        energy_wh=_whole(found[ENERGY]),
+        power_w=_whole(found[POWER]),
+        amps=(amps.get(0 if by_phase else _TOTAL), amps.get(1), amps.get(2)),
+        amps_by_phase=by_phase,
+        soc_percent=soc if soc is not None and 0 <= soc <= 100 else None,
+    )
+
+
+def _value(sample: Payload, units: dict[str | None, int]) -> float | None:
+    if sample.get("format") == "SignedData":
+        return None
+    of_measure = wire.mapping(sample.get("unitOfMeasure"))
+    unit = wire.text(sample.get("unit") or of_measure.get("unit"))
+    value, scale = wire.number(sample.get("value")), units.get(unit and unit.lower())
+    exponent = wire.integer(of_measure.get("multiplier")) or 0
+    return None if value is None or scale is None or abs(exponent) > 9 else value * scale * 10.0**exponent
+
+
+def _whole(samples: _Ranked) -> float | None:
+    """The total if there is one, else the sum of the phases; never both."""
+    if _TOTAL in samples:
+        return samples[_TOTAL][1]
+    return sum(value for _, value in samples.values()) if samples else None

@@ -1,0 +1,73 @@
+"""Dispatches for one site, over the sockets that this process holds."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+
+from app.control.books import Round, dispatch_site
+from app.db import UNAVAILABLE
+from app.gateway.link import NORMAL, Link
+from app.runtime import Runtime
+
+log = logging.getLogger(__name__)
+
+_LONGEST_SLEEP_SECONDS = 30.0
+_RETRY_SECONDS = 1.0
+
+
+class SiteLoop:
+    def __init__(self, site_id: str, runtime: Runtime, turns: asyncio.Semaphore) -> None:
+        self.links: dict[str, Link] = {}
+        self.ready: set[Link] = set()
+        """The links that may be sent profiles."""
+        self._site_id, self._runtime, self._turns = site_id, runtime, turns
+        self._woken = asyncio.Event()
+        self._next_round: asyncio.Event = asyncio.Event()
+        self._unread: Mapping[str, list[int]] = {}
+        self._task = asyncio.create_task(self._run())
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def dispatched(self) -> None:
+        """Returns after a pass that began after this call."""
+        self.wake()
+        await self._next_round.wait()
+
+    def unread(self, link: Link) -> list[int]:
+        return self._unread.get(link.charger_id, [])
+
+    def stop(self) -> None:
+        self._task.cancel()
+
+    async def _run(self) -> None:
+        sleep_seconds = _LONGEST_SLEEP_SECONDS
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._woken.wait(), sleep_seconds)
+            async with self._turns:
+                self._woken.clear()
+                this_round, self._next_round = self._next_round, asyncio.Event()
+                sleep_seconds = await self._dispatch()
+            this_round.set()
+
+    async def _dispatch(self) -> float:
+        links, clock = dict(self.links), self._runtime.clock
+        sockets = {charger_id: link.id for charger_id, link in links.items()}
+        ready = {link.charger_id for link in self.ready}
+        try:
+            outcome: Round = await self._runtime.database.run(dispatch_site, self._site_id, sockets, ready, clock)
+        except UNAVAILABLE:
+            return _RETRY_SECONDS
+        except Exception:
+            log.exception("dispatch for site %r failed", self._site_id)
+            return _RETRY_SECONDS
+        for order in outcome.orders:
+            links[order.account.charger_id].deliver(order)
+        for charger_id in outcome.fenced:
+            links[charger_id].spawn(links[charger_id].close(NORMAL, "replaced by a newer connection, moved or deleted"))
+        self._unread = outcome.unread
+        if outcome.next_at is None:
+            return _LONGEST_SLEEP_SECONDS
+        return min(_LONGEST_SLEEP_SECONDS, max(0.0, outcome.next_at - clock.seconds()) / clock.speed + 0.002)

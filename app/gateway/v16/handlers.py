@@ -1,0 +1,109 @@
+"""What a 1.6 charger sends."""
+
+from app import events
+from app.gateway import meter, wire
+from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer
+from app.gateway.frames import Payload
+
+handles = Handlers()
+
+_STATUSES: dict[str | None, events.Status] = {
+    "Available": "available",
+    "Preparing": "occupied",
+    "Charging": "charging",
+    "SuspendedEV": "paused_by_car",
+    "SuspendedEVSE": "paused_by_charger",
+    "Finishing": "occupied",
+    "Reserved": "reserved",
+    "Unavailable": "unavailable",
+    "Faulted": "faulted",
+}
+_TOKEN_STATUSES: dict[str | None, str] = {"accepted": "Accepted", "blocked": "Blocked", "expired": "Expired"}
+
+handles.answer("DataTransfer", {"status": "UnknownVendorId"})
+handles.answer("SignCertificate", {"status": "Rejected"})
+handles.answer(
+    "DiagnosticsStatusNotification FirmwareStatusNotification LogStatusNotification SecurityEventNotification "
+    "SignedFirmwareStatusNotification",
+    {},
+)
+
+
+def _id_tag_info(receipt: events.Receipt) -> Payload:
+    return {"idTagInfo": {"status": _TOKEN_STATUSES.get(receipt.token_status, "Invalid")}}
+
+
+def _reference(request: Payload) -> str | None:
+    """A charger that never got our answer to its start says -1 or 0."""
+    transaction_id = wire.integer(request.get("transactionId"))
+    return str(transaction_id) if transaction_id and transaction_id > 0 else None
+
+
+@handles("BootNotification")
+async def boot_notification(link: Peer, request: Payload) -> Payload:
+    details = wire.details(
+        vendor=request.get("chargePointVendor"),
+        model=request.get("chargePointModel"),
+        serial_number=request.get("chargePointSerialNumber"),
+        firmware=request.get("firmwareVersion"),
+    )
+    await link.record(events.Booted(details))
+    return {"status": "Accepted", "currentTime": link.now(), "interval": HEARTBEAT_SECONDS}
+
+
+@handles("Heartbeat")
+async def heartbeat(link: Peer, request: Payload) -> Payload:
+    link.note(events.Heard())
+    return {"currentTime": link.now()}
+
+
+@handles("StatusNotification")
+async def status_notification(link: Peer, request: Payload) -> Payload:
+    connector_id, error_code = wire.required_index(request, "connectorId"), wire.text(request.get("errorCode"))
+    if status := _STATUSES.get(wire.text(request.get("status"))):
+        at = wire.stamp(request.get("timestamp"))
+        await link.record(
+            events.StatusChanged(connector_id or None, status, at, None if error_code == "NoError" else error_code)
+        )
+    return {}
+
+
+@handles("Authorize")
+async def authorize(link: Peer, request: Payload) -> Payload:
+    return _id_tag_info(await link.record(events.TokenPresented(wire.text(request.get("idTag")) or "")))
+
+
+@handles("StartTransaction")
+async def start_transaction(link: Peer, request: Payload) -> Payload:
+    # A refused tag gets a transaction id too: the charger will send a stop for it.
+    receipt = await link.record(
+        events.SessionStarted(
+            connector_id=wire.required_index(request, "connectorId"),
+            at=wire.stamp(request.get("timestamp")),
+            meter_wh=wire.number(request.get("meterStart")),
+            id_tag=wire.text(request.get("idTag")) or "",
+        )
+    )
+    return {"transactionId": receipt.session_id, **_id_tag_info(receipt)}
+
+
+@handles("MeterValues")
+async def meter_values(link: Peer, request: Payload) -> Payload:
+    measured = meter.measurements(request.get("meterValue"))
+    await link.record(events.SessionReported(wire.integer(request.get("connectorId")), _reference(request), measured))
+    return {}
+
+
+@handles("StopTransaction")
+async def stop_transaction(link: Peer, request: Payload) -> Payload:
+    # Always confirm: a charger retries an unconfirmed stop and holds its queue behind it.
+    ended = events.SessionEnded(
+        reference=_reference(request),
+        at=wire.stamp(request.get("timestamp")),
+        meter_wh=wire.number(request.get("meterStop")),
+        measurements=meter.measurements(request.get("transactionData")),
+        id_tag=wire.text(request.get("idTag")),
+        reason=wire.text(request.get("reason")) or "Local",
+    )
+    receipt = await link.record(ended)
+    return _id_tag_info(receipt) if ended.id_tag else {}

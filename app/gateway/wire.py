@@ -1,0 +1,69 @@
+"""Reads fields as leniently as is safe, and writes times in the one form that every charger takes."""
+
+import math
+import time
+from datetime import datetime
+from typing import Any
+
+from app.events import Stamp
+from app.gateway.frames import FrameError, Payload
+
+
+def text(value: object, longest: int = 200) -> str | None:
+    """Numbers become text. What Postgres cannot store is dropped."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    return str(value)[:longest].replace("\0", "").encode(errors="replace").decode().strip() or None
+
+
+def number(value: object) -> float | None:
+    """Empty means unknown, never zero."""
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    try:
+        result = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return result if math.isfinite(result) and abs(result) < 1e15 else None
+
+
+def positive(value: object) -> float | None:
+    result = number(value)
+    return result if result and result > 0 else None
+
+
+def integer(value: object) -> int | None:
+    result = number(value)
+    return int(result) if result is not None and result.is_integer() and abs(result) < 2**31 else None
+
+
+def required_index(request: Payload, name: str) -> int:
+    index = integer(request.get(name))
+    if index is None or index < 0:
+        raise FrameError("ProtocolError", f"{name} is missing, or is not a whole number")
+    return index
+
+
+def mapping(value: object) -> Payload:
+    return value if isinstance(value, dict) else {}
+
+
+def mappings(value: object) -> list[Payload]:
+    items: list[Any] = value if isinstance(value, list) else [value]
+    return [item for item in items if isinstance(item, dict)]
+
+
+def details(**fields: object) -> dict[str, str]:
+    return {name: cleaned for name, value in fields.items() if (cleaned := text(value))}
+
+
+def stamp(value: object) -> Stamp:
+    written = text(value) or ""
+    try:
+        return Stamp(written, datetime.fromisoformat(written.upper()))
+    except ValueError:
+        return Stamp(written)
+
+
+def timestamp(seconds: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))

@@ -1,0 +1,44 @@
+"""Stores what chargers report. Many reports share one transaction."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from app import events
+from app.db import Db
+from app.events import Receipt, Report
+from app.intake import chargers, lifecycle, needs
+from app.intake.batch import Batch, Intake
+
+_HANDLERS: dict[type, Callable[[Intake, Any], None]] = {
+    events.Connected: chargers.connected,
+    events.Disconnected: chargers.disconnected,
+    events.Booted: chargers.booted,
+    events.Heard: chargers.heard,
+    events.Deviated: chargers.deviated,
+    events.CapabilitiesRead: chargers.capabilities_read,
+    events.StatusChanged: chargers.status_changed,
+    events.ProfileAnswered: chargers.profile_answered,
+    events.TokenPresented: lifecycle.token_presented,
+    events.SessionStarted: lifecycle.session_started,
+    events.SessionReported: lifecycle.session_reported,
+    events.SessionEnded: lifecycle.session_ended,
+    events.NeedReported: needs.need_reported,
+}
+
+
+def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
+    """A receipt for each report, or None if its charger is no longer registered."""
+    batch = Batch(db, reports)
+    receipts: list[Receipt | None] = []
+    for report in reports:
+        charger = batch.chargers.get(report.charger_id)
+        if charger is None:
+            receipts.append(None)
+            continue
+        intake = Intake(batch, charger, report.received_at)
+        chargers.heard(intake, events.Heard())
+        for event in report.events:
+            _HANDLERS[type(event)](intake, event)
+        receipts.append(intake.receipt)
+    batch.finish()
+    return receipts

@@ -1,0 +1,139 @@
+"""What the reports of one transaction have in common, read once."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import insert
+
+from app import changes
+from app.chargers import capabilities
+from app.control.accounts import Place, load_grants
+from app.control.grants import Grant
+from app.db import Db
+from app.events import Receipt, Report, Stamp
+from app.models import Charger, Connector, Reading, Session
+from app.sites.demand import Tally
+
+LOOKBACK = timedelta(minutes=20)
+"""How far back a reading is compared with what was granted."""
+
+_MOST_CONNECTORS = 64
+
+
+def digest(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), signed=True)
+
+
+class Batch:
+    def __init__(self, db: Db, reports: Sequence[Report]) -> None:
+        self.db = db
+        self._since = reports[0].received_at - LOOKBACK
+        # The lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
+        locked = (
+            select(Charger)
+            .where(Charger.id.in_({report.charger_id for report in reports}))
+            .order_by(Charger.id)
+            .with_for_update(of=Charger, key_share=True)
+        )
+        self.chargers = {charger.id: charger for charger in db.scalars(locked)}
+        self.readings: list[dict[str, Any]] = []
+        self.demand = Tally()
+
+    @cached_property
+    def active(self) -> dict[str, list[Session]]:
+        """By charger."""
+        active = defaultdict(list)
+        query = select(Session).where(Session.charger_id.in_(self.chargers), Session.ended_at.is_(None))
+        for session in self.db.scalars(query):
+            active[session.charger_id].append(session)
+        return active
+
+    @cached_property
+    def grants(self) -> dict[Place, list[Grant]]:
+        return load_grants(self.db, self.chargers.keys(), self._since)
+
+    def forget_grants(self) -> None:
+        self.__dict__.pop("grants", None)
+
+    def finish(self) -> None:
+        self.db.flush()
+        if self.readings:
+            self.db.connection().execute(insert(Reading).on_conflict_do_nothing(), self.readings)
+        self.demand.save(self.db)
+
+
+@dataclass
+class Intake:
+    """One report being stored."""
+
+    batch: Batch
+    charger: Charger
+    now: datetime
+    receipt: Receipt = field(default_factory=Receipt)
+
+    @property
+    def db(self) -> Db:
+        return self.batch.db
+
+    @property
+    def active(self) -> list[Session]:
+        return self.batch.active[self.charger.id]
+
+    @cached_property
+    def overrides(self) -> capabilities.Overrides:
+        return capabilities.overrides(self.charger)
+
+    def session_on(self, connector_id: int | None) -> Session | None:
+        return next((each for each in self.active if connector_id and each.connector_id == connector_id), None)
+
+    def grants_on(self, connector: Connector) -> list[Grant]:
+        return self.batch.grants[self.charger.id, connector.id]
+
+    def replan(self, trigger: str) -> None:
+        changes.replan(self.db, self.charger.site_id, trigger)
+
+    def redispatch(self) -> None:
+        changes.redispatch(self.db, self.charger.site_id)
+
+    def deviation(self, how: str) -> None:
+        self.charger.deviations += 1
+        self.charger.last_deviation = how
+
+    def connector(self, connector_id: int | None) -> Connector | None:
+        """A connector that the operator did not list can still draw, so it is added, rated like its largest sibling."""
+        if connector_id is None or not 1 <= connector_id <= _MOST_CONNECTORS:
+            return None
+        if known := self.charger.connector(connector_id):
+            return known
+        like = max(self.charger.connectors, key=lambda each: (each.max_kw or 0, (each.max_amps or 0) * each.phases))
+        copied = ("kind", "max_amps", "max_kw", "min_amps", "phases", "line_to_line")
+        found = Connector(id=connector_id, discovered=True, **{name: getattr(like, name) for name in copied})
+        self.charger.connectors.append(found)
+        self.replan("wiring")
+        return found
+
+    def believed(self, stamp: Stamp) -> datetime | None:
+        """The time that a charger means, if it gave one that could be true."""
+        time = stamp.time
+        if time is None or not 2010 <= time.year < 2200:
+            return None
+        if time.tzinfo is None:
+            zones = [self.overrides.timezone] if self.overrides.timezone else ["UTC", self.charger.site.timezone]
+            time = min((time.replace(tzinfo=ZoneInfo(zone)) for zone in zones), key=lambda each: abs(each - self.now))
+        return time.astimezone(UTC)
+
+    def when(self, stamp: Stamp) -> datetime:
+        """When something happened: by the charger's clock, but never later than we heard of it."""
+        time = self.believed(stamp)
+        if time is None:
+            return self.now
+        if capabilities.clock_is_off(self.charger):
+            time += timedelta(seconds=self.charger.clock_offset_seconds or 0)
+        return min(time, self.now)

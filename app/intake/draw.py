@@ -1,0 +1,212 @@
+"""Compares what a car draws with what it was granted, and asks for a new plan when they part."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from math import ceil
+
+from app.chargers import capabilities
+from app.chargers.electrics import electrics
+from app.control import books
+from app.control.grants import Outcome, Purpose, accepted_amps
+from app.events import Measurement, Status
+from app.intake.batch import LOOKBACK, Intake
+from app.models import Connector, Session
+
+DRIFT_KWH = 0.5
+RAMP_SECONDS = 10
+"""How long after the settling time a car is still taken to be on its way up."""
+WAKE_SECONDS = 15
+"""A car that has not drawn yet gets this long before its pause is believed."""
+
+_LIVE = timedelta(minutes=2)
+_SHORTEST_SLOPE = timedelta(minutes=1)
+_IDLE_AMPS, _IDLE_KW = 1.0, 0.2
+_IDLE_FOR_SECONDS = 120
+_OVER_BY_PART, _OVER_BY_AMPS = 1.1, 1.0
+_CLEARED_AFTER = timedelta(minutes=5)
+_CAP_MARGIN_AMPS, _CAP_WORTH_PART = 2, 0.8
+_UPTAKE_BAND = 0.05
+
+
+@dataclass(frozen=True)
+class _Draw:
+    """From one measurement. Power alone only brackets the current, as it does not say how many phases carry it."""
+
+    start: float
+    end: float
+    least_amps: float
+    most_amps: float
+    power_kw: float | None
+
+    @property
+    def is_idle(self) -> bool:
+        return self.least_amps < _IDLE_AMPS and (self.power_kw or 0) < _IDLE_KW
+
+
+def state_changed(intake: Intake, session: Session, state: Status) -> None:
+    connector = intake.charger.connector(session.connector_id)
+    was, session.state = session.state, state
+    if connector is None:
+        return
+    if state == "charging":
+        _wake(intake, session)
+    # Some chargers blame the car for a pause that we asked for, so it counts only while power is on offer.
+    elif state == "paused_by_car" and accepted_amps(intake.grants_on(connector), session.id).at(intake.now.timestamp()):
+        has_drawn = was == "charging" or session.energy_wh > 0
+        _rest(intake, session, intake.now + timedelta(seconds=0 if has_drawn else WAKE_SECONDS))
+
+
+def measured(
+    intake: Intake, session: Session, measurement: Measurement, at: datetime, since: datetime, gained_kwh: float | None
+) -> None:
+    """`gained_kwh` is the rise of the energy register from `since`, if the measurement has one."""
+    connector = intake.charger.connector(session.connector_id)
+    if measurement.soc_percent is not None:
+        session.soc_percent = measurement.soc_percent
+    if connector is None:
+        return
+    _count_phases(intake, session, connector, measurement)
+    granted = accepted_amps(intake.grants_on(connector), session.id)
+    kw_per_amp = electrics(intake.charger.site, connector, session.terminals).meter_kw_per_amp
+    if gained_kwh is not None and session.resting_from is None:
+        known = intake.now - since <= LOOKBACK
+        expected_kwh = granted.hours(since.timestamp(), at.timestamp()) * kw_per_amp * session.uptake
+        session.drift_kwh += gained_kwh - expected_kwh if known else DRIFT_KWH
+        if abs(session.drift_kwh) >= DRIFT_KWH:
+            session.drift_kwh = 0.0
+            intake.replan("drift")
+
+    draw = _draw(intake, connector, measurement, at, since, gained_kwh)
+    if draw is None:
+        return
+    session.power_kw, session.power_at = draw.power_kw, at
+    session.amps = [amps or 0.0 for amps in measurement.amps] if any(measurement.amps) else None
+    if measurement.power_w and gained_kwh and at - since >= _SHORTEST_SLOPE:
+        slope_kw = gained_kwh * 3600 / (at - since).total_seconds()
+        if 500 < measurement.power_w / 1000 / slope_kw < 2000:
+            intake.deviation("the energy register rises a thousand times too slowly; try the energy_in_kwh override")
+    if intake.now - at > _LIVE:
+        return
+    _check_obedience(intake, connector, draw)
+    lag = intake.charger.site.settle_seconds + RAMP_SECONDS
+    offered = granted.between(draw.start - lag, draw.end + intake.charger.site.clock_skew_seconds)
+    if not draw.is_idle:
+        _wake(intake, session)
+        if 0 < min(offered) == max(offered):
+            _follow(intake, session, connector, draw, offered[0], kw_per_amp)
+    elif min(offered) and (
+        session.state == "paused_by_car" or min(granted.between(draw.end - _IDLE_FOR_SECONDS, draw.end))
+    ):
+        _rest(intake, session, intake.now)
+
+
+def measured_idle(intake: Intake, connector_id: int | None, measurement: Measurement, at: datetime) -> None:
+    """A connector can overdraw in a session that we know nothing of."""
+    connector = intake.charger.connector(connector_id)
+    if connector and intake.now - at <= _LIVE and (draw := _draw(intake, connector, measurement, at, at, None)):
+        _check_obedience(intake, connector, draw)
+
+
+def _draw(
+    intake: Intake,
+    connector: Connector,
+    measurement: Measurement,
+    at: datetime,
+    since: datetime,
+    gained_kwh: float | None,
+) -> _Draw | None:
+    feed, start = electrics(intake.charger.site, connector), at
+    power_kw = None if measurement.power_w is None else max(0.0, measurement.power_w / 1000)
+    # A DC charger's current is the battery's, not the grid's.
+    currents = [amps for amps in measurement.amps if amps is not None and connector.kind == "ac"]
+    if power_kw is None and not currents and gained_kwh is not None and _SHORTEST_SLOPE <= at - since <= LOOKBACK:
+        power_kw, start = gained_kwh * 3600 / (at - since).total_seconds(), since
+        if power_kw > 1.25 * feed.rating_amps * feed.meter_kw_per_amp:
+            return None
+    if currents and (measurement.amps_by_phase or connector.phases == 1):
+        least_amps = most_amps = max(0.0, *currents)
+    elif power_kw is not None:
+        least_amps = power_kw / feed.meter_kw_per_amp
+        most_amps = least_amps * (connector.phases if connector.kind == "ac" else 1)
+        most_amps = min(most_amps, max(least_amps, *currents)) if currents else most_amps
+    elif currents:
+        # One current with no phase named is either each phase's or their sum.
+        least_amps, most_amps = max(0.0, currents[0]) / connector.phases, max(0.0, currents[0])
+    else:
+        return None
+    return _Draw(start.timestamp(), at.timestamp(), least_amps, most_amps, power_kw)
+
+
+def _count_phases(intake: Intake, session: Session, connector: Connector, measurement: Measurement) -> None:
+    """Narrow only on a reading of all three phases with the car well under way; widen on any."""
+    if connector.kind == "dc" or connector.phases == 1 or not measurement.amps_by_phase:
+        return
+    used = {terminal for terminal, amps in enumerate(measurement.amps) if (amps or 0) >= _IDLE_AMPS}
+    if session.terminals is None:
+        complete = None not in measurement.amps and max(amps or 0 for amps in measurement.amps) >= 5
+        # A charger that takes watts may spread them over fewer phases, at a higher current than we meant.
+        if not complete or capabilities.rate_unit(intake.charger, connector) == "W":
+            return
+    terminals = sorted(used.union(session.terminals or ()))
+    if terminals != session.terminals:
+        if len(terminals) != len(session.terminals or range(connector.phases)):
+            session.uptake = 1.0
+            intake.replan("phases")
+        session.terminals = terminals
+
+
+def _check_obedience(intake: Intake, connector: Connector, draw: _Draw) -> None:
+    site, grants = intake.charger.site, intake.grants_on(connector)
+    slack = max(site.clock_skew_seconds, 5)
+    start, end = draw.start - slack, draw.end + slack
+    if not any(
+        grant.purpose == Purpose.DEFAULT
+        and grant.outcome == Outcome.ACCEPTED
+        and (grant.answered_at or 0) + site.settle_seconds < start
+        for grant in grants
+    ):
+        return
+    allowed = max(max(grant.amps.between(start, end)) for grant in grants if grant.counts(start))
+    if draw.least_amps > allowed * _OVER_BY_PART + _OVER_BY_AMPS:
+        if connector.overdrawn_at is None:
+            connector.overdrawn_at = intake.now
+            books.doubt(intake.db, intake.charger, connector.id)
+            intake.replan("overdraw")
+        connector.overdrawn_amps, connector.obeying_since = draw.least_amps, None
+    # Only a limit that holds the car back can show that the charger obeys again.
+    elif connector.overdrawn_at and not draw.is_idle and allowed <= (connector.overdrawn_amps or 0) - _CAP_MARGIN_AMPS:
+        connector.obeying_since = connector.obeying_since or intake.now
+        if intake.now - connector.obeying_since >= _CLEARED_AFTER:
+            connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None
+            intake.replan("overdraw")
+
+
+def _follow(
+    intake: Intake, session: Session, connector: Connector, draw: _Draw, offered: float, kw_per_amp: float
+) -> None:
+    """Lower the limit of a car that leaves much of it unused, and lift it again when the car reaches it."""
+    cap_amps, uptake = session.cap_amps, session.uptake
+    snug_amps = max(connector.min_amps, ceil(draw.most_amps) + _CAP_MARGIN_AMPS)
+    drawn_kw = draw.most_amps * kw_per_amp if draw.power_kw is None else draw.power_kw
+    if cap_amps is not None and offered <= cap_amps and draw.most_amps >= cap_amps - 1:
+        cap_amps, uptake = None, drawn_kw / (offered * kw_per_amp)
+    elif snug_amps <= offered * _CAP_WORTH_PART:
+        cap_amps, uptake = snug_amps, drawn_kw / (snug_amps * kw_per_amp)
+    elif cap_amps is None or offered <= cap_amps:
+        uptake = drawn_kw / (offered * kw_per_amp)
+    uptake = min(1.0, max(0.2, uptake))
+    if cap_amps != session.cap_amps or abs(uptake - session.uptake) > _UPTAKE_BAND:
+        session.cap_amps, session.uptake = cap_amps, uptake
+        intake.replan("draw")
+
+
+def _rest(intake: Intake, session: Session, start: datetime) -> None:
+    if session.resting_from is None:
+        session.resting_from = start
+        intake.replan("full")
+
+
+def _wake(intake: Intake, session: Session) -> None:
+    if session.resting_from is not None:
+        session.resting_from = None
+        intake.replan("draw")

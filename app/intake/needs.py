@@ -1,0 +1,45 @@
+"""Needs that a car reports through its charger."""
+
+from datetime import datetime, timedelta
+
+from app import events
+from app.control import books
+from app.control.grants import Purpose
+from app.intake.batch import Intake
+from app.models import Session
+from app.sessions.needs import Stated
+
+_EARLY_BY_AT_MOST = timedelta(minutes=10)
+
+
+def need_reported(intake: Intake, event: events.NeedReported) -> None:
+    connector = intake.connector(event.connector_id)
+    if connector is None:
+        return
+    session = intake.session_on(connector.id)
+    delivered_kwh = session.energy_kwh if session else 0
+    need = Stated(
+        energy_kwh=None if event.energy_kwh is None else delivered_kwh + event.energy_kwh,
+        departure=intake.believed(event.departure),
+        battery_kwh=event.battery_kwh,
+        min_amps=event.min_amps,
+        max_amps=event.max_amps,
+        max_kw=event.max_kw,
+        max_periods=event.max_periods,
+    ).model_dump(mode="json", exclude_none=True)
+    if session is None:
+        connector.early_need = {"at": intake.now.isoformat(), "need": need}
+        return
+    session.car_need = need
+    session.soc_percent = session.soc_percent if event.soc_percent is None else event.soc_percent
+    # The charger owes the car a schedule now, even if it is the same as the last.
+    books.doubt(intake.db, intake.charger, connector.id, Purpose.SESSION)
+    intake.replan("need")
+
+
+def take_early_need(intake: Intake, session: Session) -> None:
+    connector = intake.charger.connector(session.connector_id)
+    if connector is not None and connector.early_need is not None:
+        if intake.now - datetime.fromisoformat(connector.early_need["at"]) <= _EARLY_BY_AT_MOST:
+            session.car_need = connector.early_need["need"]
+        connector.early_need = None

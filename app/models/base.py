@@ -1,0 +1,29 @@
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any
+
+from sqlalchemy import BigInteger, DateTime, Double, ForeignKey, Identity, MetaData, Numeric, Text
+from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.orm import DeclarativeBase, mapped_column
+
+Json = dict[str, Any]
+Serial = Annotated[int, mapped_column(BigInteger, Identity(), primary_key=True)]
+SiteKey = Annotated[str, mapped_column(ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True)]
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map = {  # noqa: RUF012
+        str: Text,
+        float: Double,
+        Decimal: Numeric,
+        datetime: DateTime(timezone=True),
+        Json: JSONB(none_as_null=True),
+    }

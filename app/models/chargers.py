@@ -1,0 +1,82 @@
+from datetime import datetime
+from uuid import UUID
+
+from sqlalchemy import ARRAY, ForeignKey, ForeignKeyConstraint, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.models.base import Base, Json
+from app.models.sites import Site
+
+
+class Gateway(Base):
+    """A running gateway process. One that stops reporting is removed, which takes its chargers offline."""
+
+    __tablename__ = "gateways"
+
+    id: Mapped[UUID] = mapped_column(primary_key=True)
+    seen_at: Mapped[datetime]
+
+
+class Charger(Base):
+    __tablename__ = "chargers"
+    __table_args__ = (ForeignKeyConstraint(["site_id", "circuit"], ["circuits.site_id", "circuits.id"]),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    site_id: Mapped[str] = mapped_column(ForeignKey("sites.id"), index=True)
+    circuit: Mapped[str | None]
+    max_amps: Mapped[float | None]
+    password_hash: Mapped[str]
+    overrides: Mapped[Json] = mapped_column(default=dict)
+    reported: Mapped[Json] = mapped_column(default=dict)
+    """The capabilities that the charger claims."""
+    details: Mapped[Json] = mapped_column(default=dict)
+    """Vendor, model, serial number and firmware."""
+
+    gateway_id: Mapped[UUID | None] = mapped_column(ForeignKey("gateways.id", ondelete="SET NULL"), index=True)
+    connection_id: Mapped[UUID | None]
+    protocol: Mapped[str | None]
+    first_seen_at: Mapped[datetime | None]
+    last_seen_at: Mapped[datetime | None]
+    booted_at: Mapped[datetime | None]
+    released_at: Mapped[datetime | None]
+    status: Mapped[str | None]
+    clock_offset_seconds: Mapped[float | None]
+    deviations: Mapped[int] = mapped_column(default=0)
+    last_deviation: Mapped[str | None]
+
+    site: Mapped[Site] = relationship(lazy="joined", innerjoin=True)
+    connectors: Mapped[list["Connector"]] = relationship(
+        lazy="selectin", order_by="Connector.id", cascade="all, delete-orphan"
+    )
+
+    @property
+    def online(self) -> bool:
+        return self.gateway_id is not None
+
+    def connector(self, connector_id: int | None) -> "Connector | None":
+        return next((connector for connector in self.connectors if connector.id == connector_id), None)
+
+
+class Connector(Base):
+    __tablename__ = "connectors"
+
+    charger_id: Mapped[str] = mapped_column(ForeignKey("chargers.id", ondelete="CASCADE"), primary_key=True)
+    id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    kind: Mapped[str]
+    max_amps: Mapped[float | None]
+    max_kw: Mapped[float | None]
+    min_amps: Mapped[int]
+    phases: Mapped[int]
+    rotation: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    line_to_line: Mapped[bool]
+    discovered: Mapped[bool] = mapped_column(default=False)
+    """The charger reported it, and the operator has not described it."""
+
+    status: Mapped[str | None]
+    status_at: Mapped[datetime | None]
+    error_code: Mapped[str | None]
+    overdrawn_at: Mapped[datetime | None]
+    overdrawn_amps: Mapped[float | None]
+    obeying_since: Mapped[datetime | None]
+    early_need: Mapped[Json | None]
+    """What a car reported before its session began."""

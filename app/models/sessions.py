@@ -1,0 +1,119 @@
+from datetime import datetime
+
+from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey, Index, Integer, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.models.base import Base, Json, Serial
+
+
+class Session(Base):
+    """It names its site and charger without a foreign key, so that it outlives them."""
+
+    __tablename__ = "sessions"
+    __table_args__ = (
+        Index(None, "site_id", "id"),
+        Index(None, "charger_id", "reference"),
+        Index(None, "charger_id", "start_key"),
+        Index("ix_sessions_active_site", "site_id", postgresql_where=text("ended_at IS NULL")),
+        Index(
+            "uq_sessions_active", "charger_id", "connector_id", unique=True, postgresql_where=text("ended_at IS NULL")
+        ),
+    )
+
+    id: Mapped[Serial]
+    site_id: Mapped[str]
+    charger_id: Mapped[str]
+    connector_id: Mapped[int | None]
+    reference: Mapped[str | None]
+    """What the charger calls this session."""
+    start_key: Mapped[str | None]
+    """Tells a repeated start from a new one. None if the start was never seen."""
+    sequence: Mapped[int | None] = mapped_column(BigInteger)
+    id_tag: Mapped[str | None] = mapped_column(index=True)
+    token_status: Mapped[str | None]
+
+    created_at: Mapped[datetime]
+    started_at: Mapped[datetime]
+    ended_at: Mapped[datetime | None]
+    end_reason: Mapped[str | None]
+    end_inferred: Mapped[bool] = mapped_column(default=False)
+    """The end was deduced; the charger's own stop may still come."""
+    state: Mapped[str | None]
+
+    meter_start_wh: Mapped[float | None]
+    meter_other_start_wh: Mapped[float | None]
+    """The zero of a second register scale, for meters that restart or mix session and lifetime counts."""
+    energy_wh: Mapped[float] = mapped_column(default=0.0)
+    metered_at: Mapped[datetime]
+    read_at: Mapped[datetime | None]
+    read_lag_seconds: Mapped[float | None]
+    """When a recent reading was received, and how long after its timestamp. Two alike show a clock's error."""
+    power_at: Mapped[datetime | None]
+    power_kw: Mapped[float | None]
+    amps: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
+    soc_percent: Mapped[float | None]
+
+    api_need: Mapped[Json | None]
+    car_need: Mapped[Json | None]
+    priority: Mapped[int | None]
+    never_pause: Mapped[bool | None]
+
+    terminals: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
+    """Which of the connector's phases, counted from 0, the car has been seen to use."""
+    cap_amps: Mapped[int | None]
+    """Just above what the car draws, where that is less than it was granted."""
+    uptake: Mapped[float] = mapped_column(default=1.0)
+    """The part of its granted power that the car takes."""
+    resting_from: Mapped[datetime | None]
+    """From when it counts as taking nothing although offered."""
+    drift_kwh: Mapped[float] = mapped_column(default=0.0)
+
+    @property
+    def energy_kwh(self) -> float:
+        return self.energy_wh / 1000
+
+    @property
+    def refused(self) -> bool:
+        return self.token_status not in (None, "accepted")
+
+    def close(self, at: datetime, reason: str | None, *, inferred: bool) -> None:
+        self.ended_at, self.end_reason, self.end_inferred = max(at, self.started_at), reason, inferred
+        self.state, self.power_kw, self.amps = None, 0.0, None
+
+
+class Reading(Base):
+    __tablename__ = "readings"
+    __table_args__ = (UniqueConstraint("charger_id", "digest"), Index(None, "session_id", "id"))
+
+    id: Mapped[Serial]
+    charger_id: Mapped[str]
+    connector_id: Mapped[int | None]
+    session_id: Mapped[int | None] = mapped_column(ForeignKey("sessions.id", ondelete="CASCADE"))
+    digest: Mapped[int] = mapped_column(BigInteger)
+    taken_at: Mapped[datetime]
+    charger_time: Mapped[str]
+    received_at: Mapped[datetime]
+    energy_wh: Mapped[float | None]
+    power_w: Mapped[float | None]
+    l1_amps: Mapped[float | None]
+    l2_amps: Mapped[float | None]
+    l3_amps: Mapped[float | None]
+    soc_percent: Mapped[float | None]
+    samples: Mapped[str]
+    """The samples as they came, in JSON, signed ones included."""
+
+
+class OrphanStop(Base):
+    """A stop that matches no session."""
+
+    __tablename__ = "orphan_stops"
+    __table_args__ = (UniqueConstraint("charger_id", "digest"),)
+
+    id: Mapped[Serial]
+    charger_id: Mapped[str]
+    digest: Mapped[int] = mapped_column(BigInteger)
+    reference: Mapped[str | None]
+    id_tag: Mapped[str | None]
+    ended_at: Mapped[datetime]
+    received_at: Mapped[datetime]
+    meter_wh: Mapped[float | None]

@@ -1,0 +1,126 @@
+"""What a plan means for the site and for each car."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from app.clock import moment
+from app.planning.cars import DONE_KWH, Candidate, Standing
+from app.planning.problem import Setting
+from app.planning.targets import finish
+from app.sessions.needs import Need
+from app.steps import ZERO, Steps
+from app.tariffs.costs import Costs
+from optimizer import Plan
+
+
+class _View(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class PeriodView(_View):
+    start: datetime
+    limit_amps: float
+    power_kw: float
+
+
+class CarView(_View):
+    session: int
+    charger: str
+    connector: int
+    standing: Standing
+    """`late`, `extra` and `resting` cars are on spare capacity. An `unreachable` one keeps what it holds."""
+    need: Need
+    delivered_kwh: float
+    planned_kwh: float
+    shortfall_kwh: float
+    expected_finish: datetime | None
+    periods: list[PeriodView]
+
+
+class SlotView(_View):
+    start: datetime
+    end: datetime
+    price_per_kwh: float
+    power_kw: float
+    """Planned for needs. Spare capacity on offer is not counted."""
+    other_load_kw: float
+    available_kw: float
+
+
+class Outlook(_View):
+    currency: str | None
+    energy_cost: float
+    demand_cost: float
+    peak_kw: float
+    peak_so_far_kw: float
+    predicted_peak_kw: float
+    shortfall_kwh: float
+    cars: list[CarView]
+    slots: list[SlotView]
+
+
+def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[int, Steps], costs: Costs) -> Outlook:
+    edges, problem = setting.edges, setting.problem
+    cars = [_car(car, targets.get(car.session.id, ZERO), edges[0], edges[-1]) for car in candidates]
+    power_kw = np.zeros(problem.shape)
+    for row, car in zip(power_kw, setting.cars, strict=True):
+        if car.standing == "planned":
+            row[:] = targets[car.session.id].mean_per_slot(edges) * car.kw_per_amp
+    sent = Plan(problem, power_kw)
+    return Outlook(
+        currency=costs.currency,
+        energy_cost=round(sent.energy_cost, 4),
+        demand_cost=round(sent.demand_cost, 4),
+        peak_kw=round(sent.peak_kw, 3),
+        peak_so_far_kw=round(costs.periods[0].peak_so_far_kw, 3),
+        predicted_peak_kw=round(costs.periods[0].predicted_peak_kw, 3),
+        shortfall_kwh=round(sum(car.shortfall_kwh for car in cars), 3),
+        cars=cars,
+        slots=[
+            SlotView(
+                start=moment(int(start)),
+                end=moment(end),
+                price_per_kwh=price,
+                power_kw=round(load_kw, 3),
+                other_load_kw=round(other_kw, 3),
+                available_kw=round(available_kw, 3),
+            )
+            for start, end, price, load_kw, other_kw, available_kw in zip(
+                edges[:-1],
+                edges[1:],
+                problem.prices,
+                sent.load_kw,
+                problem.base_load_kw,
+                problem.capacity_kw,
+                strict=True,
+            )
+        ],
+    )
+
+
+def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
+    amps = (car.granted if car.standing == "unreachable" else target).since(now)
+    expects = car.standing in ("planned", "late", "unreachable")
+    until = horizon if car.standing == "late" else min(horizon, car.departure)
+    planned_kwh = min(car.left_kwh, amps.hours(now, until) * car.kw_per_amp) if expects else 0.0
+    shortfall_kwh = car.left_kwh - planned_kwh if expects else 0.0
+    met = expects and car.left_kwh > 0 and shortfall_kwh <= DONE_KWH
+    done_at = finish(car, amps, now, planned_kwh - 1e-9) if met else None
+    return CarView(
+        session=car.session.id,
+        charger=car.account.charger_id,
+        connector=car.account.connector_id,
+        standing=car.standing,
+        need=car.policy.need,
+        delivered_kwh=round(car.delivered_kwh, 3),
+        planned_kwh=round(planned_kwh, 3),
+        shortfall_kwh=0.0 if met else round(shortfall_kwh, 3),
+        expected_finish=moment(int(done_at)) if done_at else None,
+        periods=[
+            PeriodView(start=moment(start), limit_amps=limit, power_kw=round(limit * car.kw_per_amp, 3))
+            for start, limit in zip((int(now), *amps.times), amps.values, strict=True)
+        ],
+    )

@@ -1,0 +1,135 @@
+"""A site's state as the optimizer's Problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.control.accounts import SiteState
+from app.control.goals import Reserve
+from app.planning.cars import Candidate
+from app.planning.slots import HORIZON_SECONDS, HOUR_SECONDS, slot_edges
+from app.steps import Floats
+from app.tariffs.costs import Costs
+from optimizer import Car, DemandCharge, Limit, Problem
+from optimizer.rounding import Held, Spare, Supply
+
+_SPARE = {"late": Spare.LATE, "extra": Spare.EXTRA, "resting": Spare.PROBE}
+_SPARE_SECONDS = 12 * HOUR_SECONDS
+# Every exact departure is one more slot for all cars. Past so many, the cars with most time to spare are planned to
+# the slot edge before theirs.
+_EXACT_DEPARTURES = 48
+_TIGHT_HOURS = 1.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    problem: Problem
+    edges: Floats
+    cars: list[Candidate]
+    """In the order of the problem's."""
+    supplies: list[Supply]
+
+
+def horizon(candidates: Sequence[Candidate], now: float) -> float:
+    ends = [car.departure for car in candidates if car.wanted_kwh or car.standing == "unreachable"]
+    ends += [int(now) + _SPARE_SECONDS for car in candidates if car.standing in _SPARE]
+    return min(max([now + 1, *ends]), now + HORIZON_SECONDS)
+
+
+def build(
+    state: SiteState, reserve: Reserve, candidates: Sequence[Candidate], costs: Costs, *, afresh: bool
+) -> Setting:
+    """`afresh` leaves no charger with its present schedule just because that is nearly as good."""
+    ledger, site = state.ledger, state.wiring.site
+    cars = [car for car in candidates if car.wanted_kwh or car.standing in _SPARE]
+    first_charge_ends = {car.index: car.session.created_at.timestamp() + site.first_charge_minutes * 60 for car in cars}
+    cuts = [
+        *(time for bound in ledger.bounds for time in bound.capacity.times),
+        *_exact_departures(cars, ledger.now),
+        *(period.end.timestamp() for period in costs.periods),
+        *first_charge_ends.values(),
+        *costs.prices.times,
+    ]
+    edges = slot_edges(ledger.now, horizon(candidates, ledger.now), cuts)
+    slots = len(edges) - 1
+
+    def least(values: Floats) -> Floats:
+        return ledger.steps(values).per_slot(edges, np.minimum)
+
+    def as_car(car: Candidate) -> Car:
+        leaves = int(np.searchsorted(edges, car.departure, side="right")) - 1 if car.wanted_kwh else slots
+        return Car(
+            id=str(car.session.id),
+            arrival_slot=0,
+            departure_slot=min(leaves, 2) if car.trial_kwh else leaves,
+            energy_kwh=car.wanted_kwh,
+            max_kw=car.max_kw,
+            delivered_kwh=0.0 if car.trial_kwh else car.delivered_kwh,
+            priority=car.policy.priority,
+            reserved_kw=float(least(reserve.own_amps[car.index]).min()) * car.kw_per_amp,
+        )
+
+    def as_supply(car: Candidate) -> Supply:
+        never_pause = car.policy.never_pause or not car.account.can_pause
+        delay_seconds = site.settle_seconds + ledger.timing.patience_seconds
+        return Supply(
+            kw_per_amp=car.kw_per_amp,
+            min_amps=car.min_amps,
+            max_periods=car.max_periods,
+            unpaused_slots=slots if never_pause else int(np.sum(edges[:-1] < int(first_charge_ends[car.index]))),
+            margin_kwh=car.max_kw * min(delay_seconds, 120) / 3600,
+            spare=None if car.wanted_kwh else _SPARE[car.standing],
+            held=None if afresh else _held(car, edges, site.clock_skew_seconds),
+        )
+
+    limits = [
+        Limit(
+            bound.name,
+            least(reserve.room[row]),
+            {str(car.session.id): car.account.session_weights[row] / car.kw_per_amp for car in cars},
+        )
+        for row, bound in enumerate(ledger.bounds)
+    ]
+    base_load_kw = state.wiring.expected_load_kw().mean_per_slot(edges)
+    for car in candidates:
+        if car.standing == "unreachable":
+            base_load_kw += car.granted.mean_per_slot(edges) * car.kw_per_amp
+    problem = Problem(
+        slot_hours=np.diff(edges) / HOUR_SECONDS,
+        prices=np.round(costs.prices.mean_per_slot(edges), 9),
+        capacity_kw=next(limit.capacity for limit, bound in zip(limits, ledger.bounds, strict=True) if not bound.phase),
+        base_load_kw=base_load_kw,
+        cars=tuple(map(as_car, cars)),
+        limits=tuple(limits),
+        demand_charges=tuple(
+            DemandCharge(
+                costs.demand_charge_per_kw,
+                (edges[1:] > period.start.timestamp()) & (edges[1:] <= period.end.timestamp()),
+                period.peak_so_far_kw,
+                period.predicted_peak_kw,
+            )
+            for period in costs.periods
+            if costs.demand_charge_per_kw
+        ),
+        beta=site.beta,
+    )
+    return Setting(problem, edges, cars, [as_supply(car) for car in cars])
+
+
+def _exact_departures(cars: Sequence[Candidate], now: float) -> list[int]:
+    def laxity_hours(car: Candidate) -> float:
+        return (car.departure - now) / HOUR_SECONDS - car.wanted_kwh / car.max_kw
+
+    ranked = sorted((car for car in cars if car.wanted_kwh), key=laxity_hours)
+    return [
+        car.departure for rank, car in enumerate(ranked) if rank < _EXACT_DEPARTURES or laxity_hours(car) < _TIGHT_HOURS
+    ]
+
+
+def _held(car: Candidate, edges: Floats, skew_seconds: int) -> Held | None:
+    target = car.account.session.target if car.account.session else None
+    if target is None or any(target.since(edges[-1]).values) or len(target.since(edges[0]).values) > car.max_periods:
+        return None
+    most_amps = target.widened(skew_seconds).per_slot(edges, np.maximum).astype(np.int64)
+    return Held(most_amps, target.mean_per_slot(edges))

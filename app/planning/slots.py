@@ -1,0 +1,36 @@
+"""The slots that a site is planned on."""
+
+from collections.abc import Iterable
+from math import ceil
+
+import numpy as np
+
+from app.sites.demand import QUARTER_SECONDS
+from app.steps import Floats
+
+HOUR_SECONDS = 3600
+HORIZON_SECONDS = 7 * 24 * HOUR_SECONDS
+"""A car that stays longer is charged within this."""
+
+_FINE_SECONDS = 24 * HOUR_SECONDS
+_MOST_CUTS = 400
+
+
+def slot_edges(now: float, end: float, cuts: Iterable[float]) -> Floats:
+    """Quarters of an hour for a day, then hours. The first slot is what is left of this quarter.
+
+    `cuts` are instants that no slot should straddle, the most important first.
+    """
+    end = ceil(min(end, now + HORIZON_SECONDS) / QUARTER_SECONDS) * QUARTER_SECONDS
+    coarse_from = ceil((now + _FINE_SECONDS) / HOUR_SECONDS) * HOUR_SECONDS
+    edges = {
+        *range(next_quarter(now), min(end, coarse_from), QUARTER_SECONDS),
+        *range(coarse_from, end, HOUR_SECONDS),
+        max(end, next_quarter(now)),
+    }
+    extra = dict.fromkeys(int(cut) for cut in cuts if now < int(cut) < end and int(cut) not in edges)
+    return np.array([now, *sorted(edges.union(list(extra)[:_MOST_CUTS]))], dtype=float)
+
+
+def next_quarter(now: float) -> int:
+    return (int(now) // QUARTER_SECONDS + 1) * QUARTER_SECONDS

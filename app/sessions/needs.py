@@ -1,0 +1,159 @@
+"""How much a car needs and by when, from the best source that says."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta
+from typing import Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, model_validator
+from sqlalchemy import select
+
+from app.db import Db
+from app.errors import InvalidError
+from app.models import Session, Site, Token
+from app.values import Body, Moment, Percent, Priority
+from optimizer.problem import energy_for_charge
+
+Source = Literal["api", "car", "token", "site"]
+
+USUAL_ENERGY_KWH = 20.0
+USUAL_STAY_HOURS = 4.0
+
+
+class _Energy(Body):
+    energy_kwh: float | None = Field(None, ge=0, le=10_000)
+    """For the whole session, at the charger's meter."""
+    battery_kwh: float | None = Field(None, gt=0, le=10_000)
+    soc_percent: Percent | None = None
+    target_soc_percent: Percent | None = None
+    """100 unless given."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        by_charge = self.soc_percent is not None or self.target_soc_percent is not None
+        if by_charge and self.energy_kwh is not None:
+            raise ValueError("give either energy_kwh, or soc_percent with battery_kwh")
+        if by_charge and self.battery_kwh is None:
+            raise ValueError("a state of charge needs battery_kwh")
+        return self
+
+    def whole_kwh(self, soc_percent: float | None, delivered_kwh: float) -> float | None:
+        """`soc_percent` is the charge now, after `delivered_kwh` of this session."""
+        if self.energy_kwh is not None or self.battery_kwh is None or soc_percent is None:
+            return self.energy_kwh
+        target = 100 if self.target_soc_percent is None else self.target_soc_percent
+        return delivered_kwh + energy_for_charge(self.battery_kwh, soc_percent, target)
+
+
+class NeedBody(_Energy):
+    """What is left out comes from the next source: the car, the token, then the site."""
+
+    departure: Moment | None = None
+    priority: Priority | None = None
+    never_pause: bool | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError("give energy_kwh, departure or both")
+        return self
+
+    def stated(self, session: Session, now: datetime) -> "Stated":
+        if self.departure is not None and self.departure <= now:
+            raise InvalidError(f"{self.departure:%Y-%m-%dT%H:%M:%SZ} is in the past", "departure")
+        soc_percent = session.soc_percent if self.soc_percent is None else self.soc_percent
+        energy_kwh = self.whole_kwh(soc_percent, session.energy_kwh)
+        if energy_kwh is None and self.battery_kwh is not None:
+            raise InvalidError("is needed with battery_kwh, as the charger has not reported it", "soc_percent")
+        return Stated(energy_kwh=energy_kwh, departure=self.departure, battery_kwh=self.battery_kwh)
+
+
+class DefaultNeed(_Energy):
+    """A guess for cars that say nothing. `soc_percent` is the charge on arrival, used unless the charger reports it."""
+
+    stay_hours: float | None = Field(None, gt=0, le=24 * 365)
+    leave_at: time | None = None
+    """The next time that the site's clock shows this."""
+
+    @model_validator(mode="after")
+    def _one_departure(self) -> Self:
+        if self.stay_hours is not None and self.leave_at is not None:
+            raise ValueError("give either stay_hours or leave_at")
+        if self.leave_at is not None and self.leave_at.tzinfo is not None:
+            raise ValueError("leave_at is in the site's own time; leave the offset out")
+        return self
+
+    def stated(self, session: Session, zone: ZoneInfo) -> "Stated":
+        departure = None
+        if self.stay_hours is not None:
+            departure = session.started_at + timedelta(hours=self.stay_hours)
+        elif self.leave_at is not None:
+            arrival = session.started_at.astimezone(zone)
+            day = arrival.date() + timedelta(days=arrival.time() >= self.leave_at)
+            departure = datetime.combine(day, self.leave_at, zone).astimezone(UTC)
+        if session.soc_percent is None:
+            return Stated(energy_kwh=self.whole_kwh(self.soc_percent, 0), departure=departure)
+        return Stated(energy_kwh=self.whole_kwh(session.soc_percent, session.energy_kwh), departure=departure)
+
+
+class Stated(Body):
+    """What one source says, as it is stored with the session."""
+
+    energy_kwh: float | None = None
+    departure: datetime | None = None
+    battery_kwh: float | None = None
+    min_amps: float | None = None
+    max_amps: float | None = None
+    max_kw: float | None = None
+    max_periods: int | None = None
+
+
+class Need(Body):
+    energy_kwh: float
+    energy_source: Source
+    departure: datetime
+    departure_source: Source
+
+    @property
+    def is_guess(self) -> bool:
+        return self.energy_source in ("token", "site")
+
+
+@dataclass(frozen=True)
+class Policy:
+    """Everything that says how one session is to be treated."""
+
+    need: Need
+    priority: int
+    never_pause: bool
+    car: Stated
+
+
+def load_policies(db: Db, site: Site, sessions: Sequence[Session]) -> dict[int, Policy]:
+    keys = {session.id_tag.lower() for session in sessions if session.id_tag}
+    tokens = {token.key: token for token in db.scalars(select(Token).where(Token.key.in_(keys)))} if keys else {}
+    return {session.id: policy(session, tokens.get((session.id_tag or "").lower()), site) for session in sessions}
+
+
+def policy(session: Session, token: Token | None, site: Site) -> Policy:
+    zone, car = ZoneInfo(site.timezone), Stated.model_validate(session.car_need or {})
+    usual = Stated(energy_kwh=USUAL_ENERGY_KWH, departure=session.started_at + timedelta(hours=USUAL_STAY_HOURS))
+    sources: list[tuple[Source, Stated]] = [
+        ("api", Stated.model_validate(session.api_need or {})),
+        ("car", car),
+        ("token", DefaultNeed.model_validate((token and token.default_need) or {}).stated(session, zone)),
+        ("site", DefaultNeed.model_validate(site.default_need).stated(session, zone)),
+        ("site", usual),
+    ]
+    energy_source, energy_kwh = next((name, said.energy_kwh) for name, said in sources if said.energy_kwh is not None)
+    departure_source, departure = next((name, said.departure) for name, said in sources if said.departure is not None)
+    never_pause = [session.never_pause, token.never_pause if token else None, site.never_pause]
+    return Policy(
+        Need(
+            energy_kwh=energy_kwh, energy_source=energy_source, departure=departure, departure_source=departure_source
+        ),
+        priority=session.priority if session.priority is not None else token.priority if token else 0,
+        never_pause=next(choice for choice in never_pause if choice is not None),
+        car=car,
+    )

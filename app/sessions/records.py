@@ -1,0 +1,162 @@
+"""Sessions and their readings, as operators read them, and the needs that they set."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+from sqlalchemy import select
+
+from app import changes
+from app.db import Db
+from app.errors import ConflictError, NotFoundError
+from app.models import Reading, Session, Site
+from app.paging import Page, Paging, page, rows
+from app.sessions.needs import Need, NeedBody, Policy, load_policies
+from app.values import Name
+
+
+class SessionFilter(Paging):
+    site: Name | None = None
+    charger: Name | None = None
+    active: bool | None = None
+
+
+class SessionView(BaseModel):
+    id: int
+    site: str
+    charger: str
+    connector: int | None
+    reference: str | None = Field(description="What the charger calls it.")
+    id_tag: str | None
+    token_status: str | None
+    active: bool
+    state: str | None
+    started_at: datetime
+    ended_at: datetime | None
+    end_reason: str | None
+    end_inferred: bool = Field(description="The end was deduced; the charger's own stop may still correct it.")
+    energy_kwh: float
+    power_kw: float | None
+    soc_percent: float | None
+    need: Need | None = Field(description="Null once it has ended.")
+    priority: int | None
+    never_pause: bool | None
+
+
+class ReadingView(BaseModel):
+    id: int
+    taken_at: datetime
+    charger_time: str
+    received_at: datetime
+    register_kwh: float | None
+    power_kw: float | None
+    amps: list[float | None] = Field(description="On the charger's own terminals.")
+    soc_percent: float | None
+    samples: Any = Field(description="As the charger sent them.")
+
+
+def list_all(db: Db, wanted: SessionFilter) -> Page[SessionView]:
+    query = select(Session)
+    if wanted.site is not None:
+        query = query.filter_by(site_id=wanted.site)
+    if wanted.charger is not None:
+        query = query.filter_by(charger_id=wanted.charger)
+    if wanted.active is not None:
+        query = query.where(Session.ended_at.is_(None) if wanted.active else Session.ended_at.is_not(None))
+    sessions, cursor = rows(db, query, Session.id, wanted, newest_first=True)
+    return Page(items=_views(db, sessions), next=cursor)
+
+
+def read(db: Db, session_id: int) -> SessionView:
+    return _views(db, [_get(db, session_id)])[0]
+
+
+def delete(db: Db, session_id: int) -> None:
+    session = _get(db, session_id)
+    if session.ended_at is None:
+        raise ConflictError(f"session {session_id} is still running")
+    db.delete(session)
+
+
+def read_need(db: Db, session_id: int) -> Need:
+    return _policies(db, [_running(db, session_id)])[session_id].need
+
+
+def put_need(db: Db, session_id: int, body: NeedBody | None, now: datetime) -> Need:
+    """With no body, the need goes back to the next source."""
+    session = _running(db, session_id)
+    session.api_need = body.stated(session, now).model_dump(mode="json", exclude_none=True) if body else None
+    session.priority, session.never_pause = (body.priority, body.never_pause) if body else (None, None)
+    changes.replan(db, session.site_id, "need")
+    return read_need(db, session_id)
+
+
+def list_readings(db: Db, session_id: int, paging: Paging) -> Page[ReadingView]:
+    return page(db, select(Reading).filter_by(session_id=_get(db, session_id).id), Reading.id, paging, _reading_view)
+
+
+def _get(db: Db, session_id: int) -> Session:
+    session = db.get(Session, session_id)
+    if session is None:
+        raise NotFoundError(f"there is no session {session_id}")
+    return session
+
+
+def _running(db: Db, session_id: int) -> Session:
+    session = _get(db, session_id)
+    if session.ended_at is not None:
+        raise ConflictError(f"session {session_id} has ended")
+    return session
+
+
+def _policies(db: Db, sessions: Sequence[Session]) -> dict[int, Policy]:
+    active = [session for session in sessions if session.ended_at is None]
+    policies: dict[int, Policy] = {}
+    for site_id in {session.site_id for session in active}:
+        policies |= load_policies(db, db.get_one(Site, site_id), [each for each in active if each.site_id == site_id])
+    return policies
+
+
+def _views(db: Db, sessions: Sequence[Session]) -> list[SessionView]:
+    policies = _policies(db, sessions)
+    return [_view(session, policies.get(session.id)) for session in sessions]
+
+
+def _view(session: Session, policy: Policy | None) -> SessionView:
+    return SessionView(
+        id=session.id,
+        site=session.site_id,
+        charger=session.charger_id,
+        connector=session.connector_id,
+        reference=session.reference,
+        id_tag=session.id_tag,
+        token_status=session.token_status,
+        active=session.ended_at is None,
+        state=session.state,
+        started_at=session.started_at,
+        ended_at=session.ended_at,
+        end_reason=session.end_reason,
+        end_inferred=session.end_inferred,
+        energy_kwh=round(session.energy_kwh, 4),
+        power_kw=session.power_kw,
+        soc_percent=session.soc_percent,
+        need=policy.need if policy else None,
+        priority=policy.priority if policy else session.priority,
+        never_pause=policy.never_pause if policy else session.never_pause,
+    )
+
+
+def _reading_view(reading: Reading) -> ReadingView:
+    return ReadingView(
+        id=reading.id,
+        taken_at=reading.taken_at,
+        charger_time=reading.charger_time,
+        received_at=reading.received_at,
+        register_kwh=None if reading.energy_wh is None else reading.energy_wh / 1000,
+        power_kw=None if reading.power_w is None else reading.power_w / 1000,
+        amps=[reading.l1_amps, reading.l2_amps, reading.l3_amps],
+        soc_percent=reading.soc_percent,
+        samples=json.loads(reading.samples, parse_constant=str),
+    )

@@ -1,0 +1,124 @@
+"""A tariff: time-of-use rates in the site's own time, and a demand charge."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from typing import Annotated, Literal, Self, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+
+from app.steps import Steps
+from app.values import Body
+
+Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+BillingPeriod = Literal["day", "week", "month"]
+DAYS: tuple[Day, ...] = get_args(Day)
+MINUTES_A_DAY = 24 * 60
+
+
+def _clock_time(text: str) -> str:
+    hours, _, minutes = text.removesuffix(":00").partition(":") if text.count(":") == 2 else text.partition(":")
+    readable = text.isascii() and hours.isdigit() and len(hours) <= 2 and minutes.isdigit() and len(minutes) == 2
+    if not readable or int(minutes) > 59 or int(hours) * 60 + int(minutes) > MINUTES_A_DAY:
+        raise ValueError(f"{text!r} is not a time of day; write it as HH:MM, from 00:00 to 24:00")
+    return f"{int(hours):02}:{minutes}"
+
+
+def _minute(text: str) -> int:
+    return int(text[:2]) * 60 + int(text[3:])
+
+
+ClockTime = Annotated[str, AfterValidator(_clock_time)]
+Money = Annotated[Decimal, Field(ge=-(10**6), le=10**6), PlainSerializer(float, return_type=float, when_used="json")]
+AnyCaseDay = Annotated[Day, BeforeValidator(lambda day: day.strip().lower() if isinstance(day, str) else day)]
+
+
+class Window(Body):
+    """Each condition is tested on the local date and time of the instant itself; one left out always holds."""
+
+    months: list[Annotated[int, Field(ge=1, le=12)]] | None = Field(None, min_length=1, max_length=12)
+    days: list[AnyCaseDay] | None = Field(None, min_length=1, max_length=7)
+    start: ClockTime = Field("00:00", alias="from")
+    end: ClockTime = Field("24:00", alias="to")
+    """Exclusive. If it is not after `from`, the window runs across midnight."""
+
+    def covers(self, month: int, day: Day, minute: int) -> bool:
+        if (self.months and month not in self.months) or (self.days and day not in self.days):
+            return False
+        start, end = _minute(self.start), _minute(self.end)
+        return start <= minute < end if start < end else minute >= start or minute < end
+
+    @property
+    def edges(self) -> set[int]:
+        return {_minute(self.start) % MINUTES_A_DAY, _minute(self.end) % MINUTES_A_DAY}
+
+
+class Rate(Window):
+    price_per_kwh: Money
+
+
+class Tariff(Body):
+    currency: str | None = Field(None, pattern="^[A-Za-z]{3}$")
+    billing_period: BillingPeriod = "month"
+    demand_charge_per_kw: Annotated[Money, Field(ge=0)] = Decimal(0)
+    """On the period's highest mean load over a quarter of an hour."""
+    export_price_per_kwh: Money | None = None
+    rates: list[Rate] = Field(min_length=1, max_length=300)
+    """The first that matches applies."""
+
+    @model_validator(mode="after")
+    def _has_no_gap(self) -> Self:
+        if any(not (rate.months or rate.days) and len(rate.edges) == 1 for rate in self.rates):
+            return self
+        for month in range(1, 13):
+            for day in DAYS:
+                for minute in self._edges():
+                    if not any(rate.covers(month, day, minute) for rate in self.rates):
+                        raise ValueError(
+                            f"rates: none covers {day} {minute // 60:02}:{minute % 60:02} in month {month}; "
+                            "end the list with a rate that has only price_per_kwh"
+                        )
+        return self
+
+    def _edges(self) -> list[int]:
+        return sorted({0}.union(*(rate.edges for rate in self.rates)))
+
+    def price_at(self, moment: datetime, zone: ZoneInfo) -> Decimal:
+        local = moment.astimezone(zone)
+        when = local.month, DAYS[local.weekday()], local.hour * 60 + local.minute
+        return next(rate.price_per_kwh for rate in self.rates if rate.covers(*when))
+
+    def prices(self, zone: ZoneInfo, start: datetime, end: datetime) -> Steps:
+        times = window_changes(self._edges(), zone, start, end)
+        prices = [float(self.price_at(moment, zone)) for moment in (start, *times)]
+        return Steps.of([moment.timestamp() for moment in times], prices)
+
+
+def window_changes(minutes: list[int], zone: ZoneInfo, start: datetime, end: datetime) -> list[datetime]:
+    """Every instant at which the local clock reaches one of these minutes of the day, or jumps."""
+    moments = set()
+    first, last = start.astimezone(zone).date(), end.astimezone(zone).date()
+    for day in (first + timedelta(days) for days in range((last - first).days + 1)):
+        for minute in minutes:
+            local = datetime.combine(day, time(minute // 60, minute % 60), zone)
+            moments |= {local.astimezone(UTC), local.replace(fold=1).astimezone(UTC)}
+        midnight = _midnight(day, zone)
+        if _midnight(day + timedelta(1), zone) - midnight != timedelta(1):
+            moments |= {midnight + timedelta(minutes=15 * quarter) for quarter in range(104)}
+    return sorted(moment for moment in moments if start < moment < end)
+
+
+def billing_period(kind: BillingPeriod, zone: ZoneInfo, moment: datetime) -> tuple[datetime, datetime]:
+    """The start and the end of the period that holds this instant. Weeks start on Monday."""
+    day = moment.astimezone(zone).date()
+    if kind == "month":
+        first = day.replace(day=1)
+        following = (first + timedelta(31)).replace(day=1)
+    else:
+        first = day - timedelta(day.weekday() if kind == "week" else 0)
+        following = first + timedelta(7 if kind == "week" else 1)
+    return _midnight(first, zone), _midnight(following, zone)
+
+
+def _midnight(day: date, zone: ZoneInfo) -> datetime:
+    return datetime.combine(day, time(), zone).astimezone(UTC)

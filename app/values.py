@@ -1,0 +1,49 @@
+"""Field types shared by everything an operator can send."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+
+
+class Body(BaseModel):
+    """A misspelt field is refused, since ignoring it could leave a limit unset."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        from_attributes=True,
+        serialize_by_alias=True,
+        use_attribute_docstrings=True,
+    )
+
+
+def check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use an IANA name such as Europe/Amsterdam") from None
+    return name
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable() or text != text.strip():
+        raise ValueError("must be printable text, with no space at either end")
+    return text
+
+
+def _in_range(time: datetime) -> datetime:
+    if not 2000 <= time.year < 2200:
+        raise ValueError("must be in the years 2000 to 2199")
+    return time.astimezone(UTC)
+
+
+Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
+Zone = Annotated[str, AfterValidator(check_zone)]
+Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
+Kilowatts = Annotated[float, Field(ge=0, le=1e6)]
+Amps = Annotated[float, Field(ge=0, le=1e5)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Priority = Annotated[int, Field(ge=0, le=9)]

@@ -1,0 +1,336 @@
+"""Create the tables"""
+
+import sqlalchemy as sa
+from alembic import op
+from sqlalchemy.dialects import postgresql
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "api_keys",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("key_hash", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_api_keys")),
+        sa.UniqueConstraint("key_hash", name=op.f("uq_api_keys_key_hash")),
+        sa.UniqueConstraint("name", name=op.f("uq_api_keys_name")),
+    )
+    op.create_table(
+        "gateways",
+        sa.Column("id", sa.Uuid(), nullable=False),
+        sa.Column("seen_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_gateways")),
+    )
+    op.create_table(
+        "orphan_stops",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("digest", sa.BigInteger(), nullable=False),
+        sa.Column("reference", sa.Text(), nullable=True),
+        sa.Column("id_tag", sa.Text(), nullable=True),
+        sa.Column("ended_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("received_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("meter_wh", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_orphan_stops")),
+        sa.UniqueConstraint("charger_id", "digest", name=op.f("uq_orphan_stops_charger_id_digest")),
+    )
+    op.create_table(
+        "sessions",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("connector_id", sa.Integer(), nullable=True),
+        sa.Column("reference", sa.Text(), nullable=True),
+        sa.Column("start_key", sa.Text(), nullable=True),
+        sa.Column("sequence", sa.BigInteger(), nullable=True),
+        sa.Column("id_tag", sa.Text(), nullable=True),
+        sa.Column("token_status", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("started_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ended_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("end_reason", sa.Text(), nullable=True),
+        sa.Column("end_inferred", sa.Boolean(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=True),
+        sa.Column("meter_start_wh", sa.Double(), nullable=True),
+        sa.Column("meter_other_start_wh", sa.Double(), nullable=True),
+        sa.Column("energy_wh", sa.Double(), nullable=False),
+        sa.Column("metered_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("read_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("read_lag_seconds", sa.Double(), nullable=True),
+        sa.Column("power_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("power_kw", sa.Double(), nullable=True),
+        sa.Column("amps", sa.ARRAY(sa.Double()), nullable=True),
+        sa.Column("soc_percent", sa.Double(), nullable=True),
+        sa.Column("api_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("car_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("priority", sa.Integer(), nullable=True),
+        sa.Column("never_pause", sa.Boolean(), nullable=True),
+        sa.Column("terminals", sa.ARRAY(sa.Integer()), nullable=True),
+        sa.Column("cap_amps", sa.Integer(), nullable=True),
+        sa.Column("uptake", sa.Double(), nullable=False),
+        sa.Column("resting_from", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("drift_kwh", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_sessions")),
+    )
+    op.create_index(
+        "ix_sessions_active_site", "sessions", ["site_id"], unique=False, postgresql_where=sa.text("ended_at IS NULL")
+    )
+    op.create_index(op.f("ix_sessions_charger_id_reference"), "sessions", ["charger_id", "reference"], unique=False)
+    op.create_index(op.f("ix_sessions_charger_id_start_key"), "sessions", ["charger_id", "start_key"], unique=False)
+    op.create_index(op.f("ix_sessions_id_tag"), "sessions", ["id_tag"], unique=False)
+    op.create_index(op.f("ix_sessions_site_id_id"), "sessions", ["site_id", "id"], unique=False)
+    op.create_index(
+        "uq_sessions_active",
+        "sessions",
+        ["charger_id", "connector_id"],
+        unique=True,
+        postgresql_where=sa.text("ended_at IS NULL"),
+    )
+    op.create_table(
+        "sites",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("timezone", sa.Text(), nullable=False),
+        sa.Column("capacity_kw", sa.Double(), nullable=False),
+        sa.Column("max_amps", sa.Double(), nullable=True),
+        sa.Column("voltage", sa.Double(), nullable=False),
+        sa.Column("phases", sa.Integer(), nullable=False),
+        sa.Column("strategy", sa.Text(), nullable=False),
+        sa.Column("beta", sa.Double(), nullable=False),
+        sa.Column("fallback_amps", sa.Double(), nullable=False),
+        sa.Column("settle_seconds", sa.Double(), nullable=False),
+        sa.Column("clock_skew_seconds", sa.Integer(), nullable=False),
+        sa.Column("first_charge_minutes", sa.Double(), nullable=False),
+        sa.Column("never_pause", sa.Boolean(), nullable=False),
+        sa.Column("default_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("tariff", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_sites")),
+    )
+    op.create_table(
+        "tokens",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("id_tag", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("priority", sa.Integer(), nullable=False),
+        sa.Column("never_pause", sa.Boolean(), nullable=True),
+        sa.Column("default_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.PrimaryKeyConstraint("key", name=op.f("pk_tokens")),
+    )
+    op.create_table(
+        "circuits",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("parent", sa.Text(), nullable=True),
+        sa.Column("max_amps", sa.Double(), nullable=False),
+        sa.Column("max_kw", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id", "parent"], ["circuits.site_id", "circuits.id"], name=op.f("fk_circuits_site_id_parent")
+        ),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_circuits_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_circuits")),
+    )
+    op.create_table(
+        "demand",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("charging_kwh", sa.Double(), nullable=False),
+        sa.Column("other_kwh", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_demand_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "starts_at", name=op.f("pk_demand")),
+    )
+    op.create_table(
+        "plans",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("triggers", sa.ARRAY(sa.Text()), nullable=False),
+        sa.Column("strategy", sa.Text(), nullable=False),
+        sa.Column("fallback_reason", sa.Text(), nullable=True),
+        sa.Column("cost", sa.Double(), nullable=False),
+        sa.Column("solve_seconds", sa.Double(), nullable=False),
+        sa.Column("basis", sa.Text(), nullable=False),
+        sa.Column("targets", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("outlook", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_plans_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_plans")),
+        sa.UniqueConstraint("site_id", "revision", name=op.f("uq_plans_site_id_revision")),
+    )
+    op.create_table(
+        "prices",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("price_per_kwh", sa.Numeric(), nullable=False),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_prices_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "starts_at", name=op.f("pk_prices")),
+    )
+    op.create_table(
+        "readings",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("connector_id", sa.Integer(), nullable=True),
+        sa.Column("session_id", sa.BigInteger(), nullable=True),
+        sa.Column("digest", sa.BigInteger(), nullable=False),
+        sa.Column("taken_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("charger_time", sa.Text(), nullable=False),
+        sa.Column("received_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("energy_wh", sa.Double(), nullable=True),
+        sa.Column("power_w", sa.Double(), nullable=True),
+        sa.Column("l1_amps", sa.Double(), nullable=True),
+        sa.Column("l2_amps", sa.Double(), nullable=True),
+        sa.Column("l3_amps", sa.Double(), nullable=True),
+        sa.Column("soc_percent", sa.Double(), nullable=True),
+        sa.Column("samples", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["session_id"], ["sessions.id"], name=op.f("fk_readings_session_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_readings")),
+        sa.UniqueConstraint("charger_id", "digest", name=op.f("uq_readings_charger_id_digest")),
+    )
+    op.create_index(op.f("ix_readings_session_id_id"), "readings", ["session_id", "id"], unique=False)
+    op.create_table(
+        "revisions",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("revision", sa.BigInteger(), nullable=False),
+        sa.Column("planned_revision", sa.BigInteger(), nullable=False),
+        sa.Column("triggers", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("enqueued_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("replan_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_revisions_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", name=op.f("pk_revisions")),
+    )
+    op.create_table(
+        "chargers",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("circuit", sa.Text(), nullable=True),
+        sa.Column("max_amps", sa.Double(), nullable=True),
+        sa.Column("password_hash", sa.Text(), nullable=False),
+        sa.Column("overrides", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("reported", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("details", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("gateway_id", sa.Uuid(), nullable=True),
+        sa.Column("connection_id", sa.Uuid(), nullable=True),
+        sa.Column("protocol", sa.Text(), nullable=True),
+        sa.Column("first_seen_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("last_seen_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("booted_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("released_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("status", sa.Text(), nullable=True),
+        sa.Column("clock_offset_seconds", sa.Double(), nullable=True),
+        sa.Column("deviations", sa.Integer(), nullable=False),
+        sa.Column("last_deviation", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["gateway_id"], ["gateways.id"], name=op.f("fk_chargers_gateway_id"), ondelete="SET NULL"
+        ),
+        sa.ForeignKeyConstraint(
+            ["site_id", "circuit"], ["circuits.site_id", "circuits.id"], name=op.f("fk_chargers_site_id_circuit")
+        ),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_chargers_site_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_chargers")),
+    )
+    op.create_index(op.f("ix_chargers_gateway_id"), "chargers", ["gateway_id"], unique=False)
+    op.create_index(op.f("ix_chargers_site_id"), "chargers", ["site_id"], unique=False)
+    op.create_table(
+        "curtailments",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("circuit", sa.Text(), nullable=True),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("capacity_kw", sa.Double(), nullable=True),
+        sa.Column("max_amps", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id", "circuit"], ["circuits.site_id", "circuits.id"], name=op.f("fk_curtailments_site_id_circuit")
+        ),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_curtailments_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_curtailments")),
+    )
+    op.create_table(
+        "loads",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("circuit", sa.Text(), nullable=True),
+        sa.Column("worst_case_kw", sa.Double(), nullable=True),
+        sa.Column("worst_case_amps", sa.Double(), nullable=True),
+        sa.Column("stale_seconds", sa.Double(), nullable=False),
+        sa.Column("includes_chargers", sa.Boolean(), nullable=False),
+        sa.Column("read_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("power_kw", sa.Double(), nullable=True),
+        sa.Column("counted_kw", sa.Double(), nullable=True),
+        sa.Column("counted_amps", sa.ARRAY(sa.Double()), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["site_id", "circuit"], ["circuits.site_id", "circuits.id"], name=op.f("fk_loads_site_id_circuit")
+        ),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_loads_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_loads")),
+    )
+    op.create_table(
+        "connectors",
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("max_amps", sa.Double(), nullable=True),
+        sa.Column("max_kw", sa.Double(), nullable=True),
+        sa.Column("min_amps", sa.Integer(), nullable=False),
+        sa.Column("phases", sa.Integer(), nullable=False),
+        sa.Column("rotation", sa.ARRAY(sa.Text()), nullable=True),
+        sa.Column("line_to_line", sa.Boolean(), nullable=False),
+        sa.Column("discovered", sa.Boolean(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=True),
+        sa.Column("status_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("error_code", sa.Text(), nullable=True),
+        sa.Column("overdrawn_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("overdrawn_amps", sa.Double(), nullable=True),
+        sa.Column("obeying_since", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("early_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["charger_id"], ["chargers.id"], name=op.f("fk_connectors_charger_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("charger_id", "id", name=op.f("pk_connectors")),
+    )
+    op.create_table(
+        "load_forecasts",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("load_id", sa.Text(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("power_kw", sa.Numeric(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id", "load_id"],
+            ["loads.site_id", "loads.id"],
+            name=op.f("fk_load_forecasts_site_id_load_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("site_id", "load_id", "starts_at", name=op.f("pk_load_forecasts")),
+    )
+    op.create_table(
+        "profiles",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("connector_id", sa.Integer(), nullable=False),
+        sa.Column("session_id", sa.BigInteger(), nullable=True),
+        sa.Column("purpose", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=False),
+        sa.Column("amps", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("form", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("attempt", sa.Integer(), nullable=False),
+        sa.Column("sent_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("outcome", sa.Text(), nullable=False),
+        sa.Column("answered_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("doubted", sa.Boolean(), nullable=False),
+        sa.Column("released_at", sa.DateTime(timezone=True), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["charger_id", "connector_id"],
+            ["connectors.charger_id", "connectors.id"],
+            name=op.f("fk_profiles_charger_id_connector_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_profiles")),
+    )
+    op.create_index(op.f("ix_profiles_charger_id_released_at"), "profiles", ["charger_id", "released_at"], unique=False)
+    op.create_index(op.f("ix_profiles_session_id"), "profiles", ["session_id"], unique=False)

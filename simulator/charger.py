@@ -1,0 +1,239 @@
+"""A virtual charger on a real socket."""
+
+import asyncio
+import base64
+import json
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal
+from urllib.parse import quote
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import WebSocketException
+from websockets.typing import Subprotocol
+
+from simulator.messages import MESSAGES, Message, Messages201, Sample, State, Transaction
+from simulator.profiles import Payload
+from simulator.station import Car, Outlet, Station
+
+Manner = Literal["accept", "reject", "ignore", "apply silently", "answer late"]
+
+_CALL_SECONDS = 30
+_RETRY_SECONDS = 0.5
+_TICK_SECONDS = 0.1
+_HEARTBEAT_SECONDS = 120
+
+
+@dataclass
+class _Queued:
+    build: Callable[[], Message]
+    starts: Transaction | None = None
+    message: Message | None = None
+    """Built once, so that a retry is the same message."""
+
+
+@dataclass(eq=False)
+class VirtualCharger:
+    """Messages wait in a queue until they are acknowledged, so all that happens offline is replayed."""
+
+    id: str
+    password: str
+    url: str
+    """Up to, and not including, the charger's id."""
+    station: Station
+    now: Callable[[], float] = time.time
+    sample_seconds: float = 60
+    manner: Manner = "accept"
+    """What it does with a SetChargingProfile."""
+    late_seconds: float = 20
+    answers_questions: bool = True
+    on_profile: Callable[[], None] = lambda: None
+    received: list[Message] = field(default_factory=list)
+    acknowledged: list[Message] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._messages = MESSAGES[self.station.version]
+        self._queue: deque[_Queued] = deque()
+        self._queued = asyncio.Event()
+        self._allowed_online = asyncio.Event()
+        self._allowed_online.set()
+        self._transactions: dict[int, Transaction] = {}
+        self._sampled_at: dict[int, float] = {}
+        self._socket: ClientConnection | None = None
+        self._replies: dict[str, asyncio.Future[Payload | None]] = {}
+        self._owes_boot = True
+
+    @property
+    def is_idle(self) -> bool:
+        """Connected, with nothing left to say."""
+        return self._socket is not None and not self._owes_boot and not self._queue
+
+    def plug_in(self, outlet_id: int, car: Car, id_tag: str) -> None:
+        self.station.advance(self.now())
+        self.station.plug_in(outlet_id, car)
+        outlet, transaction = self.station.outlet(outlet_id), Transaction(outlet_id, id_tag, self._messages.name())
+        outlet.transaction, self._transactions[outlet_id] = transaction.id, transaction
+        self._report_status(outlet_id)
+        self._enqueue(partial(self._messages.start, transaction, self._sample(outlet)), starts=transaction)
+
+    def report_need(self, outlet_id: int, energy_kwh: float, departure: float) -> None:
+        """As a car does over ISO 15118. Only 2.0.1 can pass it on."""
+        outlet = self.station.outlet(outlet_id)
+        self._enqueue(partial(Messages201().needs, outlet_id, energy_kwh, departure, outlet.max_amps))
+
+    def unplug(self, outlet_id: int) -> None:
+        self.station.advance(self.now())
+        transaction = self._transactions.pop(outlet_id)
+        self.station.unplug(outlet_id)
+        self._enqueue(partial(self._messages.stop, transaction, self._sample(self.station.outlet(outlet_id))))
+        self._report_status(outlet_id)
+
+    def go_offline(self) -> None:
+        """As a pulled cable: with no goodbye."""
+        self._allowed_online.clear()
+        if self._socket is not None:
+            self._socket.transport.abort()
+
+    def go_online(self) -> None:
+        self._allowed_online.set()
+
+    def reboot(self) -> None:
+        """Its cars stay plugged in, and their transactions go on."""
+        self.go_offline()
+        self._owes_boot = True
+        self.go_online()
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._watch_outlets())
+            while await self._allowed_online.wait():
+                with suppress(OSError, WebSocketException):
+                    await self._connect()
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _connect(self) -> None:
+        credentials = base64.b64encode(f"{self.id}:{self.password}".encode()).decode()
+        async with connect(
+            f"{self.url}/{quote(self.id, safe='')}",
+            subprotocols=[Subprotocol(self.station.version)],
+            additional_headers={"Authorization": f"Basic {credentials}"},
+            proxy=None,
+            ping_interval=None,
+            close_timeout=1,
+        ) as socket:
+            if not self._allowed_online.is_set():
+                return
+            self._socket = socket
+            speaking = asyncio.create_task(self._speak(socket))
+            try:
+                async for frame in socket:
+                    await self._hear(socket, json.loads(frame))
+            finally:
+                speaking.cancel()
+                self._socket = None
+                self.station.advance(self.now())
+                self.station.lose_contact()
+
+    async def _speak(self, socket: ClientConnection) -> None:
+        with suppress(WebSocketException):
+            while self._owes_boot and await self._call(socket, self._messages.boot()) is None:
+                await asyncio.sleep(_RETRY_SECONDS)
+            for outlet in self.station.outlets:
+                self._report_status(outlet.id)
+            self._owes_boot = False
+            while True:
+                await self._send_queue(socket)
+                self._queued.clear()
+                try:
+                    await asyncio.wait_for(self._queued.wait(), _HEARTBEAT_SECONDS)
+                except TimeoutError:
+                    await self._call(socket, ("Heartbeat", {}))
+
+    async def _send_queue(self, socket: ClientConnection) -> None:
+        while self._queue:
+            first = self._queue[0]
+            first.message = first.message or first.build()
+            reply = await self._call(socket, first.message)
+            if reply is None:
+                await asyncio.sleep(_RETRY_SECONDS)
+                continue
+            self._queue.popleft()
+            self.acknowledged.append(first.message)
+
+    async def _call(self, socket: ClientConnection, message: Message) -> Payload | None:
+        call_id = uuid.uuid4().hex
+        self._replies = {call_id: asyncio.get_running_loop().create_future()}
+        await socket.send(json.dumps([2, call_id, *message]))
+        with suppress(TimeoutError):
+            return await asyncio.wait_for(self._replies[call_id], _CALL_SECONDS)
+        return None
+
+    async def _hear(self, socket: ClientConnection, frame: list[Any]) -> None:
+        kind, call_id, *rest = frame
+        if kind == 2:
+            await self._answer(socket, str(call_id), str(rest[0]), rest[1])
+        elif (reply := self._replies.pop(str(call_id), None)) and not reply.done():
+            # The very next frame may be a profile for this transaction, so its id is taken in here and now.
+            if kind == 3 and "transactionId" in rest[0] and (started := self._queue[0].starts):
+                started.id = str(rest[0]["transactionId"])
+                if self._transactions.get(started.outlet) is started:
+                    self.station.outlet(started.outlet).transaction = started.id
+            reply.set_result(rest[0] if kind == 3 else None)
+
+    async def _answer(self, socket: ClientConnection, call_id: str, action: str, request: Payload) -> None:
+        self.received.append((action, request))
+        manner, reply = self.manner, None
+        if action in ("SetChargingProfile", "ClearChargingProfile"):
+            if manner == "answer late":
+                await asyncio.sleep(self.late_seconds)
+            reply = {"status": "Rejected" if action == "SetChargingProfile" else "Unknown"}
+            if manner not in ("reject", "ignore"):
+                self.station.advance(self.now())
+                apply = self.station.set_profile if action == "SetChargingProfile" else self.station.clear_profiles
+                reply = {"status": apply(request)}
+                self.on_profile()
+            if manner in ("ignore", "apply silently"):
+                return
+        elif not self.answers_questions:
+            return
+        reply = reply or self._messages.settings(action, request, self.station.quirks)
+        await socket.send(json.dumps([4, call_id, "NotImplemented", "", {}] if reply is None else [3, call_id, reply]))
+
+    async def _watch_outlets(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            if self._transactions:
+                self.station.advance(self.now())
+            for outlet_id, transaction in self._transactions.items():
+                outlet, now = self.station.outlet(outlet_id), self.station.time
+                offered, drawing = self.station.limit_amps(outlet, now), self.station.drawn_amps(outlet, now)
+                state: State = "Charging" if drawing else "SuspendedEV" if offered else "SuspendedEVSE"
+                if now - self._sampled_at[outlet_id] >= self.sample_seconds:
+                    self._enqueue(partial(self._messages.reading, transaction, self._sample(outlet)))
+                if state != transaction.state:
+                    transaction.state = state
+                    self._enqueue(partial(self._messages.state, transaction, self._own_time(), state))
+
+    def _own_time(self) -> float:
+        return self.station.time + self.station.quirks.clock_error_seconds
+
+    def _sample(self, outlet: Outlet) -> Sample:
+        now = self._sampled_at[outlet.id] = self.station.time
+        amps = self.station.drawn_amps(outlet, now)
+        by_phase = tuple(amps * (phase < outlet.car_phases) for phase in range(outlet.phases))
+        return Sample(self._own_time(), int(outlet.register_wh), self.station.drawn_kw(outlet, now) * 1000, by_phase)
+
+    def _report_status(self, outlet_id: int) -> None:
+        self.station.advance(self.now())
+        message = self._messages.status(outlet_id, self._own_time(), self._transactions.get(outlet_id))
+        self._enqueue(lambda: message)
+
+    def _enqueue(self, build: Callable[[], Message], starts: Transaction | None = None) -> None:
+        self._queue.append(_Queued(build, starts))
+        self._queued.set()

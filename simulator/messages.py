@@ -1,0 +1,201 @@
+"""The messages of a virtual charger, in each OCPP version."""
+
+import itertools
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal
+
+from simulator.profiles import Payload
+from simulator.station import Quirks
+
+State = Literal["Charging", "SuspendedEV", "SuspendedEVSE"]
+Message = tuple[str, Payload]
+
+
+@dataclass
+class Transaction:
+    outlet: int
+    id_tag: str
+    id: str | None = None
+    """On 1.6 it is not known until the central system has answered the start."""
+    state: State | None = None
+    sequence: Iterator[int] = field(default_factory=itertools.count)
+
+
+@dataclass(frozen=True)
+class Sample:
+    time: float
+    register_wh: int
+    watts: float
+    amps: tuple[float, ...]
+
+
+def iso(seconds: float) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
+
+
+def _values(sample: Sample) -> list[tuple[str, float, str, Payload]]:
+    return [
+        ("Energy.Active.Import.Register", sample.register_wh, "Wh", {}),
+        ("Power.Active.Import", round(sample.watts, 1), "W", {}),
+        *(("Current.Import", round(amps, 2), "A", {"phase": f"L{at}"}) for at, amps in enumerate(sample.amps, 1)),
+    ]
+
+
+class Messages(ABC):
+    @abstractmethod
+    def boot(self) -> Message: ...
+    @abstractmethod
+    def status(self, outlet: int, at: float, transaction: Transaction | None) -> Message: ...
+    @abstractmethod
+    def name(self) -> str | None: ...
+    @abstractmethod
+    def start(self, transaction: Transaction, sample: Sample) -> Message: ...
+    @abstractmethod
+    def state(self, transaction: Transaction, at: float, state: State) -> Message: ...
+    @abstractmethod
+    def reading(self, transaction: Transaction, sample: Sample) -> Message: ...
+    @abstractmethod
+    def stop(self, transaction: Transaction, sample: Sample) -> Message: ...
+    @abstractmethod
+    def settings(self, action: str, request: Payload, quirks: Quirks) -> Payload | None: ...
+
+
+class Messages16(Messages):
+    def boot(self) -> Message:
+        return "BootNotification", {"chargePointVendor": "Chargeloom", "chargePointModel": "Virtual"}
+
+    def status(self, outlet: int, at: float, transaction: Transaction | None) -> Message:
+        status = (transaction.state or "Preparing") if transaction else "Available"
+        return "StatusNotification", {
+            "connectorId": outlet,
+            "errorCode": "NoError",
+            "status": status,
+            "timestamp": iso(at),
+        }
+
+    def name(self) -> str | None:
+        return None
+
+    def start(self, transaction: Transaction, sample: Sample) -> Message:
+        return "StartTransaction", {
+            "connectorId": transaction.outlet,
+            "idTag": transaction.id_tag,
+            "meterStart": sample.register_wh,
+            "timestamp": iso(sample.time),
+        }
+
+    def state(self, transaction: Transaction, at: float, state: State) -> Message:
+        action, payload = self.status(transaction.outlet, at, transaction)
+        return action, payload | {"status": state}
+
+    def reading(self, transaction: Transaction, sample: Sample) -> Message:
+        values = [
+            {"measurand": name, "value": str(value), "unit": unit, **more}
+            for name, value, unit, more in _values(sample)
+        ]
+        return "MeterValues", {
+            "connectorId": transaction.outlet,
+            "transactionId": int(transaction.id or -1),
+            "meterValue": [{"timestamp": iso(sample.time), "sampledValue": values}],
+        }
+
+    def stop(self, transaction: Transaction, sample: Sample) -> Message:
+        return "StopTransaction", {
+            "transactionId": int(transaction.id or -1),
+            "meterStop": sample.register_wh,
+            "timestamp": iso(sample.time),
+            "reason": "EVDisconnected",
+        }
+
+    def settings(self, action: str, request: Payload, quirks: Quirks) -> Payload | None:
+        values = {
+            "ChargingScheduleAllowedChargingRateUnit": ",".join(
+                {"A": "Current", "W": "Power"}[unit] for unit in quirks.rate_units
+            ),
+            "ChargingScheduleMaxPeriods": str(quirks.max_periods),
+        }
+        keys = [{"key": key, "readonly": True, "value": value} for key, value in values.items()]
+        return {"configurationKey": keys} if action == "GetConfiguration" else None
+
+
+class Messages201(Messages):
+    def boot(self) -> Message:
+        return "BootNotification", {
+            "reason": "PowerUp",
+            "chargingStation": {"vendorName": "Chargeloom", "model": "Virtual"},
+        }
+
+    def status(self, outlet: int, at: float, transaction: Transaction | None) -> Message:
+        status = "Occupied" if transaction else "Available"
+        return "StatusNotification", {
+            "evseId": outlet,
+            "connectorId": 1,
+            "connectorStatus": status,
+            "timestamp": iso(at),
+        }
+
+    def name(self) -> str | None:
+        return str(uuid.uuid4())
+
+    def _event(
+        self, kind: str, reason: str, transaction: Transaction, at: float, sample: Sample | None, **info: str
+    ) -> Message:
+        payload: Payload = {
+            "eventType": kind,
+            "triggerReason": reason,
+            "timestamp": iso(at),
+            "seqNo": next(transaction.sequence),
+            "transactionInfo": {"transactionId": transaction.id, **info},
+        }
+        if sample is not None:
+            values = [
+                {"measurand": name, "value": value, "unitOfMeasure": {"unit": unit}, **more}
+                for name, value, unit, more in _values(sample)
+            ]
+            payload["meterValue"] = [{"timestamp": iso(at), "sampledValue": values}]
+        return "TransactionEvent", payload
+
+    def start(self, transaction: Transaction, sample: Sample) -> Message:
+        action, payload = self._event("Started", "Authorized", transaction, sample.time, sample)
+        token = {"idToken": transaction.id_tag, "type": "ISO14443"}
+        return action, payload | {"evse": {"id": transaction.outlet, "connectorId": 1}, "idToken": token}
+
+    def state(self, transaction: Transaction, at: float, state: State) -> Message:
+        return self._event("Updated", "ChargingStateChanged", transaction, at, None, chargingState=state)
+
+    def reading(self, transaction: Transaction, sample: Sample) -> Message:
+        return self._event("Updated", "MeterValuePeriodic", transaction, sample.time, sample)
+
+    def stop(self, transaction: Transaction, sample: Sample) -> Message:
+        return self._event("Ended", "EVDeparted", transaction, sample.time, sample, stoppedReason="EVDisconnected")
+
+    def settings(self, action: str, request: Payload, quirks: Quirks) -> Payload | None:
+        values = {"RateUnit": ",".join(quirks.rate_units), "PeriodsPerSchedule": str(quirks.max_periods)}
+        results = [
+            {**asked, "attributeStatus": "Accepted", "attributeValue": values[asked["variable"]["name"]]}
+            if asked["variable"]["name"] in values
+            else {**asked, "attributeStatus": "UnknownVariable"}
+            for asked in request.get("getVariableData", ())
+        ]
+        return {"getVariableResult": results} if action == "GetVariables" else None
+
+    def needs(self, outlet: int, energy_kwh: float, departure: float, max_amps: float) -> Message:
+        parameters = {
+            "energyAmount": round(energy_kwh * 1000),
+            "evMinCurrent": 6,
+            "evMaxCurrent": int(max_amps),
+            "evMaxVoltage": 400,
+        }
+        needs = {
+            "requestedEnergyTransfer": "AC_three_phase",
+            "departureTime": iso(departure),
+            "acChargingParameters": parameters,
+        }
+        return "NotifyEVChargingNeeds", {"evseId": outlet, "chargingNeeds": needs}
+
+
+MESSAGES: dict[str, Messages] = {"ocpp1.6": Messages16(), "ocpp2.0.1": Messages201()}

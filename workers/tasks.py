@@ -1,0 +1,30 @@
+"""The Celery app and its tasks."""
+
+import logging
+from functools import cache
+
+from sqlalchemy import Engine
+
+from app.db import UNAVAILABLE, connect
+from app.planning import planner
+from app.planning.queue import PLAN_TASK, make_celery
+from app.settings import load_settings
+
+log = logging.getLogger(__name__)
+
+settings = load_settings()
+app = make_celery(settings.need_redis_url())
+
+
+@cache
+def _engine() -> Engine:
+    """Made on first use, so that no connection is shared across a fork."""
+    return connect(settings.need_database_url())
+
+
+@app.task(name=PLAN_TASK)
+def plan_site(site_id: str) -> None:
+    try:
+        planner.plan_site(_engine(), site_id, settings.clock)
+    except UNAVAILABLE:
+        log.warning("site %r was not planned, as the database is not answering; it will be enqueued again", site_id)
