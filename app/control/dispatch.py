@@ -210,12 +210,8 @@ class _Dispatch:
         else:
             beside_car = amps_within(free - np.outer(account.session_weights, envelope.this_car), list(idle_phases))
             fits = np.minimum(amps_within(free, account.weights), beside_car)
-            covered = self._default_envelope(account)
+            covered = envelope.default
         return np.maximum(usable(np.maximum(fits, covered), account.min_amps), account.lowest_amps(purpose))
-
-    def _default_envelope(self, account: Account) -> Floats:
-        defaults = tuple(grant for grant in account.grants if grant.purpose == Purpose.DEFAULT)
-        return self.ledger.envelope(replace(account, grants=defaults)).any_car
 
     def _is_worth_sending(self, index: int, latest: Grant | None, interim: Grant) -> bool:
         """An interim profile is one more write on the charger, so it has to start a car or make way for one."""

@@ -4,7 +4,7 @@ No solver is involved, so a site whose capacity drops is cut at once.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,40 +41,36 @@ class Reserve:
         accounts = ledger.accounts
         self.stuck = [ledger.stuck(account, account.session_purpose) for account in accounts]
         fixed = [self._fixed(ledger, index) for index in range(len(accounts))]
-        claims = [
-            _Claim(
-                account,
-                account.weights,
-                ledger.full(account.default_amps),
-                np.maximum(held.any_car, account.floor_amps),
-            )
-            for account, held in zip(accounts, fixed, strict=True)
-        ]
         room = ledger.room - sum(map(ledger.usage, accounts, fixed), np.zeros_like(ledger.room))
+        claims = []
+        for account, held in zip(accounts, fixed, strict=True):
+            on_all_phases = held.this_car if account.session_weights == account.weights else 0
+            own = _own(account, np.maximum(held.any_car, on_all_phases), room)
+            claims.append(_Claim(account, account.weights, ledger.full(account.default_amps), own))
         self.default_amps = [
             np.full_like(amps, amps.min()) if account.max_periods == 1 else amps
             for account, amps in zip(accounts, _share(claims, room), strict=True)
         ]
         self.envelopes = [
-            Envelope(np.maximum(held.any_car, amps), held.this_car)
+            replace(held, default=np.maximum(held.default, amps))
             for held, amps in zip(fixed, self.default_amps, strict=True)
         ]
-        left = ledger.room - sum(map(ledger.usage, accounts, self.envelopes), np.zeros_like(ledger.room))
-        self.room: Floats = np.maximum(left, 0)
+        self.left = ledger.room - sum(map(ledger.usage, accounts, self.envelopes), np.zeros_like(ledger.room))
+        self.room: Floats = np.maximum(self.left, 0)
         """Bounds by times: what is left for the plan."""
-        self.own_amps = []
+        self.own_amps = [_own(each, held.any_car, self.left) for each, held in zip(accounts, self.envelopes, strict=True)]
         """What each connector's car can have out of that connector's own reserve."""
-        for account, envelope in zip(accounts, self.envelopes, strict=True):
-            own = np.maximum(envelope.any_car, account.floor_amps)
-            # A reserve that does not itself fit the site is no licence to use it.
-            fits = amps_within(left + np.outer(account.weights, own), account.weights) if own.any() else own
-            self.own_amps.append(np.minimum(own, fits))
 
     def _fixed(self, ledger: Ledger, index: int) -> Envelope:
         account, envelope, nothing = ledger.accounts[index], ledger.envelopes[index], ledger.full(0)
-        any_stuck = any(ledger.stuck(account, purpose) for purpose in Purpose)
-        this_stuck = ledger.stuck(account, Purpose.SESSION)
-        return Envelope(envelope.any_car if any_stuck else nothing, envelope.this_car if this_stuck else nothing)
+        fixed = envelope if ledger.stuck(account, Purpose.SESSION) else Envelope(nothing, nothing, nothing)
+        return replace(fixed, default=envelope.default if ledger.stuck(account, Purpose.DEFAULT) else nothing)
+
+
+def _own(account: Account, amps: Floats, left: Floats) -> Floats:
+    """Of the amps set aside for a connector, those it may use: a reserve that does not fit the site is no licence."""
+    own = np.maximum(amps, account.floor_amps)
+    return np.minimum(own, amps_within(left + np.outer(account.weights, own), account.weights)) if own.any() else own
 
 
 def session_goals(ledger: Ledger, reserve: Reserve) -> dict[int, Goal]:
@@ -112,6 +108,10 @@ def session_goals(ledger: Ledger, reserve: Reserve) -> dict[int, Goal]:
     goals = {}
     for index, wish in wishes.items():
         account = ledger.accounts[index]
+        if reserve.stuck[index] and account.online:
+            # Nobody counts on it, but it is still asked to come down to what the site has.
+            free = reserve.left + ledger.usage(account, reserve.envelopes[index])
+            allowed[index] = usable(amps_within(free, account.session_weights), account.min_amps)
         wanted_amps = Steps.constant(wish.amps.at(ledger.now)) if account.max_periods == 1 else wish.amps
         if index in allowed and np.any(ledger.worst(wanted_amps) > allowed[index]):
             reason = Reason.HEADROOM if wish.reason == Reason.HEADROOM else Reason.CUT

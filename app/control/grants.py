@@ -79,7 +79,8 @@ class Grant:
 def book(grants: Sequence[Grant], grant_id: int, outcome: Outcome, now: float, settle_seconds: float) -> list[Grant]:
     """The entries of one connector that an answer changes. Only an acceptance narrows anything, and only in time."""
     grant = next(grant for grant in grants if grant.id == grant_id)
-    if grant.outcome not in (Outcome.PENDING, Outcome.UNANSWERED) or grant.outcome == outcome:
+    # A refusal after a time-out is not booked, as by then the entry also stands for earlier tries of the same profile.
+    if grant.outcome != Outcome.PENDING and (grant.outcome, outcome) != (Outcome.UNANSWERED, Outcome.ACCEPTED):
         return []
     same = [other for other in grants if other.purpose == grant.purpose and other.released_at is None]
     earlier = [other for other in same if other.id < grant.id]

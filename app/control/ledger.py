@@ -105,10 +105,17 @@ class Timing:
 
 @dataclass(frozen=True)
 class Envelope:
-    """The most a connector could be applying: to any car, on all its phases, and to the present car, on its own."""
+    """The most that a connector could be applying."""
 
-    any_car: Floats
+    default: Floats
+    left_behind: Floats
+    """By sessions that seem over, and whose profiles the charger has not confirmed are gone."""
     this_car: Floats
+    """Unlike the others, it counts only on the phases that the present car uses."""
+
+    @property
+    def any_car(self) -> Floats:
+        return np.maximum(self.default, self.left_behind)
 
 
 class Ledger:
@@ -150,17 +157,18 @@ class Ledger:
             and (grant.answered_at or 0) <= settled_by
             for grant in account.grants
         )
-        any_car, this_car = self.full(0 if has_default else account.rating_amps), self.full(0)
+        envelope = Envelope(self.full(0 if has_default else account.rating_amps), self.full(0), self.full(0))
         for grant in (*account.grants, *more):
             if grant.counts(self.now):
                 # Watts that were worked out for another voltage or wiring no longer mean these amps.
                 rescaled = grant.form.watts_per_amp not in (None, account.form.watts_per_amp)
-                own = grant.purpose == Purpose.SESSION and account.session and grant.session_id == account.session.id
+                own = account.session and grant.session_id == account.session.id
                 unlimited = rescaled or (grant.reason == Reason.CLEAR and grant.purpose == Purpose.DEFAULT)
                 worst = self.full(account.rating_amps) if unlimited else self.worst(grant.amps)
-                part = this_car if own else any_car
+                part = envelope.this_car if own else envelope.left_behind
+                part = envelope.default if grant.purpose == Purpose.DEFAULT else part
                 np.maximum(part, np.minimum(worst, account.rating_amps), out=part)
-        return Envelope(any_car, this_car)
+        return envelope
 
     def usage(self, account: Account, envelope: Envelope) -> Floats:
         """Bounds by times: what a connector with this envelope takes."""

@@ -9,6 +9,8 @@ from app.gateway.frames import Payload
 
 # A schedule that starts "now" lies in the future of a slow clock, and leaves a gap at the default.
 BACKDATE_SECONDS = 60
+# Under a default there is no limit at all, so a constant one starts early enough for a clock in the wrong zone.
+CONSTANT_BACKDATE_SECONDS = 26 * 3600
 
 
 def profile_id(order: Order) -> int:
@@ -28,7 +30,9 @@ def profile(order: Order) -> Payload:
 def schedule(order: Order) -> Payload:
     """It has no duration: its last period holds for ever, so it never runs out into something higher."""
     amps, form = order.grant.amps, order.grant.form
-    start = min([floor(order.grant.sent_at), *amps.times]) - BACKDATE_SECONDS - round(order.account.clock_lag_seconds)
+    constant_default = order.grant.purpose == Purpose.DEFAULT and not amps.times
+    backdate = CONSTANT_BACKDATE_SECONDS if constant_default else BACKDATE_SECONDS
+    start = min([floor(order.grant.sent_at), *amps.times]) - backdate - round(order.account.clock_lag_seconds)
     phases = {} if form.phases is None else {"numberPhases": form.phases}
     return {
         **({} if form.relative else {"startSchedule": wire.timestamp(start)}),

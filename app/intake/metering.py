@@ -71,7 +71,7 @@ def _store(
             "charger_id": intake.charger.id,
             "connector_id": connector_id,
             "session_id": session_id,
-            "digest": digest(connector_id, session_id, measurement.at.text, measurement.samples),
+            "digest": digest(None if session else connector_id, session_id, measurement.at.text, measurement.samples),
             "taken_at": at,
             "charger_time": measurement.at.text,
             "received_at": intake.now,

@@ -20,6 +20,8 @@ _SPARE_SECONDS = 12 * HOUR_SECONDS
 # the slot edge before theirs.
 _EXACT_DEPARTURES = 48
 _TIGHT_HOURS = 1.0
+_MARGIN = 0.003
+_LONGEST_DELAY_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -57,13 +59,18 @@ def build(
     def least(values: Floats) -> Floats:
         return ledger.steps(values).per_slot(edges, np.minimum)
 
+    def margin_kwh(car: Candidate) -> float:
+        """Without it, every profile that took a moment to arrive would be short, and be sent again."""
+        delay_seconds = min(site.settle_seconds + ledger.timing.patience_seconds, _LONGEST_DELAY_SECONDS)
+        return car.max_kw * delay_seconds / HOUR_SECONDS + _MARGIN * car.wanted_kwh
+
     def as_car(car: Candidate) -> Car:
         leaves = int(np.searchsorted(edges, car.departure, side="right")) - 1 if car.wanted_kwh else slots
         return Car(
             id=str(car.session.id),
             arrival_slot=0,
             departure_slot=min(leaves, 2) if car.trial_kwh else leaves,
-            energy_kwh=car.wanted_kwh,
+            energy_kwh=car.wanted_kwh and car.wanted_kwh + margin_kwh(car),
             max_kw=car.max_kw,
             delivered_kwh=0.0 if car.trial_kwh else car.delivered_kwh,
             priority=car.policy.priority,
@@ -72,13 +79,12 @@ def build(
 
     def as_supply(car: Candidate) -> Supply:
         never_pause = car.policy.never_pause or not car.account.can_pause
-        delay_seconds = site.settle_seconds + ledger.timing.patience_seconds
         return Supply(
             kw_per_amp=car.kw_per_amp,
             min_amps=car.min_amps,
             max_periods=car.max_periods,
             unpaused_slots=slots if never_pause else int(np.sum(edges[:-1] < int(first_charge_ends[car.index]))),
-            margin_kwh=car.max_kw * min(delay_seconds, 120) / 3600,
+            margin_kwh=margin_kwh(car),
             spare=None if car.wanted_kwh else _SPARE[car.standing],
             held=None if afresh else _held(car, edges, site.clock_skew_seconds),
         )

@@ -79,8 +79,6 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
     for car in moving:
         if plan.shortfall_kwh[car]:
             board.fill(car, problem.needs_kwh[car])
-    for car in moving:
-        board.pad(car, problem.needs_kwh[car] + supplies[car].margin_kwh)
 
     energy_kwh = power_kw @ problem.slot_hours
     for car in moving:
@@ -88,7 +86,11 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
         # The last period is cut short when the need is met.
         used = min(1.0, problem.needs_kwh[car] / max(energy_kwh[car], 1e-9))
         power_kw[car] = board.amps[car] * supplies[car].kw_per_amp * used
-    return _Outcome(board, kept, power_kw, np.maximum(problem.needs_kwh - energy_kwh, 0))
+    return _Outcome(board, kept, power_kw, np.maximum(_firm_kwh(plan, supplies) - energy_kwh, 0))
+
+
+def _firm_kwh(plan: Plan, supplies: Sequence[Supply]) -> Floats:
+    return plan.problem.needs_kwh - np.array([supply.margin_kwh for supply in supplies])
 
 
 def _make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:
@@ -136,8 +138,8 @@ def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> l
     good = (
         np.array([supply.held is not None for supply in supplies])
         & (problem.needs_kwh > 0)
-        & (problem.needs_kwh - held_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
-        & (held_kwh <= problem.needs_kwh + _SURPLUS_KWH + [supply.margin_kwh for supply in supplies])
+        & (_firm_kwh(plan, supplies) - held_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
+        & (held_kwh <= problem.needs_kwh + _SURPLUS_KWH)
         & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + _LATER_BY_HOURS)
     )
     in_the_way_kwh = np.maximum(held_kw - fresh.power_kw, 0) @ hours

@@ -83,17 +83,6 @@ class Board:
             amps = self._shorten(car, amps, wanted_kwh, np.maximum(unbilled, amps))
         self.place(car, amps)
 
-    def pad(self, car: int, wanted_kwh: float) -> None:
-        """Add a little at the end, if there is room that costs no more and needs no pause."""
-        amps = self.amps[car].copy()
-        ends = np.flatnonzero(amps)[-1:]
-        self._top_up(car, amps, wanted_kwh, self.ceiling(car, over_peak_amps=0), ends)
-        following = ends[ends + 1 < len(amps)] + 1
-        same_price = self.problem.prices[following] <= self.problem.prices[following - 1]
-        self._top_up(car, amps, wanted_kwh, self.ceiling(car, over_peak_amps=0), following[same_price])
-        if len(period_starts(amps)) <= self.supplies[car].max_periods:
-            self.place(car, amps)
-
     def _is_short(self, car: int, amps: Ints, wanted_kwh: float) -> bool:
         return self.energy_kwh(car, amps) < wanted_kwh - NEGLIGIBLE_KWH
 

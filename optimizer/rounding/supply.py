@@ -36,7 +36,7 @@ class Supply:
     unpaused_slots: int = 0
     """In so many first slots the car gets at least its minimum until it is done, whatever the price."""
     margin_kwh: float = 0.0
-    """Added to a new schedule where that is free, for the time it takes to reach the charger."""
+    """The part of the car's need that is only there in case it starts late or draws a little less."""
     spare: Spare | None = None
     held: Held | None = None
 

@@ -1,0 +1,45 @@
+"""The rule, under seeded sequences of faults. `benchmarks/fault_sequences.py` runs many more."""
+
+from dataclasses import replace
+
+import pytest
+
+from app.control import dispatch, grants
+from tests.control import world
+from tests.control.world import OverloadError, run_sequence
+
+
+@pytest.mark.parametrize("seeds", [range(first, first + 30) for first in range(0, 120, 30)], ids=str)
+def test_no_sequence_of_faults_overloads_a_circuit(seeds):
+    assert sum(run_sequence(seed) for seed in seeds) > 10 * len(seeds)
+
+
+def raise_without_waiting(monkeypatch):
+    monkeypatch.setattr(dispatch._Dispatch, "_ceiling", lambda self, index, purpose: self.ledger.full(1000))
+
+
+def skip_the_settling_time(monkeypatch):
+    monkeypatch.setattr(world, "book", lambda *arguments: grants.book(*arguments[:-1], 0))
+
+
+def take_a_time_out_for_a_refusal(monkeypatch):
+    def book(entries, grant_id, outcome, *more):
+        refused = grants.Outcome.REJECTED if outcome == grants.Outcome.UNANSWERED else outcome
+        return grants.book(entries, grant_id, refused, *more)
+
+    monkeypatch.setattr(world, "book", book)
+
+
+def trust_the_chargers_clocks(monkeypatch):
+    timing = world.Timing
+    monkeypatch.setattr(world, "Timing", lambda *values: replace(timing(*values), skew_seconds=0))
+
+
+@pytest.mark.parametrize(
+    "remove_a_safeguard",
+    [raise_without_waiting, skip_the_settling_time, take_a_time_out_for_a_refusal, trust_the_chargers_clocks],
+)
+def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard):
+    remove_a_safeguard(monkeypatch)
+    with pytest.raises(OverloadError):
+        sum(run_sequence(seed) for seed in range(120))

@@ -1,0 +1,207 @@
+"""Real servers for tests, and an operator's view of them."""
+
+import asyncio
+import inspect
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from datetime import UTC, datetime
+from pathlib import Path
+
+import httpx
+import pytest
+
+KEY = "a key for tests"
+PASSWORD = "a password for tests"
+TAG = "TAG"
+VERSIONS = ["ocpp1.6", "ocpp2.0.1"]
+KW_PER_AMP = 0.69
+ROOT = Path(__file__).parent.parent
+
+
+def data_file(name):
+    folder = os.environ.get("CHARGELOOM_DATA")
+    if not folder:
+        pytest.skip("set CHARGELOOM_DATA to the folder of public data sets")
+    return Path(folder) / name
+
+
+def unavailable(what):
+    """A newcomer's machine may lack it; CI must not."""
+    if os.environ.get("CI"):
+        pytest.fail(f"CI needs {what}")
+    pytest.skip(f"needs {what}")
+
+
+def iso(seconds=None, *, hours=0.0):
+    seconds = (time.time() if seconds is None else seconds) + hours * 3600
+    return datetime.fromtimestamp(int(seconds), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def unique(prefix):
+    return f"{prefix}-{uuid.uuid4().hex[:8]}"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def environment(**settings):
+    """No test may reach a database that the developer's shell happens to name."""
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("CHARGELOOM_")}
+    return clean | {f"CHARGELOOM_{name.upper()}": value for name, value in settings.items() if value is not None}
+
+
+def chargeloom(*arguments, **settings):
+    command = [sys.executable, "-m", "app.cli", *map(str, arguments)]
+    return subprocess.run(command, env=environment(**settings), capture_output=True, text=True, timeout=120)
+
+
+def wait_until(check, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := check()):
+        assert time.monotonic() < deadline, f"gave up waiting for {inspect.getsource(check).strip()}"
+        time.sleep(0.05)
+    return result
+
+
+async def eventually(check, seconds=40):
+    """Waits for a function, plain or async, to give something true, or to stop failing its assertions."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            result = check()
+            result = await result if inspect.isawaitable(result) else result
+            assert result, f"gave up waiting for {inspect.getsource(check).strip()}"
+            return result
+        except AssertionError:
+            if time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(0.05)
+
+
+class Process:
+    def __init__(self, command, log, env=None, cwd=None, **more):
+        self.command, self.log, self._options = [str(part) for part in command], log, {"env": env, "cwd": cwd, **more}
+        self.start()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.popen = subprocess.Popen(self.command, stdout=log, stderr=log, start_new_session=True, **self._options)
+
+    @property
+    def output(self):
+        return self.log.read_text(errors="replace")
+
+    def wait_for(self, pattern, seconds=90):
+        wait_until(lambda: re.search(pattern, self.output) or self.popen.poll() is not None, seconds)
+        match = re.search(pattern, self.output)
+        assert match, self.output
+        return match
+
+    def kill(self, *, group=False):
+        (os.killpg if group else os.kill)(self.popen.pid, signal.SIGKILL)
+        self.popen.wait()
+
+    def stop(self, how=signal.SIGTERM):
+        if self.popen.poll() is None:
+            self.popen.send_signal(how)
+        try:
+            return self.popen.wait(40)
+        except subprocess.TimeoutExpired:
+            self.kill(group=True)
+            raise
+
+
+class Server(Process):
+    """`chargeloom serve`, or another of its commands that listens."""
+
+    def __init__(self, folder, command="serve", *, admin_key=KEY, **settings):
+        self.port = free_port()
+        self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/ocpp"
+        arguments = [command, "--port", self.port, *(["--data-dir", folder / "data"] if command != "gateway" else [])]
+        log = folder / f"{command}-{self.port}.log"
+        super().__init__([sys.executable, "-m", "app.cli", *arguments], log, environment(admin_key=admin_key, **settings))
+
+    def answers(self, path):
+        assert self.popen.poll() is None, self.output
+        try:
+            return httpx.get(self.url + path, trust_env=False, timeout=20).is_success
+        except httpx.TransportError:
+            return False
+
+    def ready(self):
+        wait_until(lambda: self.answers("/readyz"))
+        return self
+
+
+class Operator(httpx.AsyncClient):
+    """The REST API, with short forms for what most tests need."""
+
+    def __init__(self, server, key=KEY):
+        headers = {"Authorization": f"Bearer {key}"}
+        super().__init__(base_url=f"{server.url}/api/v1", headers=headers, timeout=60, trust_env=False)
+        self.server = server
+
+    async def ok(self, method, path, body=None, **more):
+        response = await self.request(method, path, json=body, **more)
+        assert response.is_success, response.text
+        return response.json() if response.content else None
+
+    async def site(self, amps=32, site=None, **more):
+        """Three phases of so many amps, with no settling time."""
+        site = site or unique("site")
+        body = {"timezone": "UTC", "capacity_kw": amps * KW_PER_AMP, "voltage": 230, "phases": 3, "settle_seconds": 0}
+        await self.ok("PUT", f"/sites/{site}", body | more)
+        await self.ok("PUT", f"/tokens/{TAG}", {"status": "accepted"})
+        return site
+
+    async def charger(self, site, connectors=1, charger=None, **more):
+        charger = charger or unique("cp")
+        if isinstance(connectors, int):
+            connectors = [{} for _ in range(connectors)]
+        listed = [{"id": at, "max_amps": 32, "phases": 3} | each for at, each in enumerate(connectors, 1)]
+        await self.ok("PUT", f"/chargers/{charger}", {"site": site, "password": PASSWORD, "connectors": listed} | more)
+        return charger
+
+    async def sessions(self, **wanted):
+        return (await self.ok("GET", "/sessions", params=wanted))["items"]
+
+    async def session(self, charger, connector=1):
+        """Waits for the active session on a connector."""
+
+        async def active():
+            sessions = await self.sessions(charger=charger, active=True)
+            return next((each for each in sessions if each["connector"] == connector), None)
+
+        return await eventually(active)
+
+    async def need(self, charger, energy_kwh, hours, connector=1, **more):
+        session = await self.session(charger, connector)
+        body = {"energy_kwh": energy_kwh, "departure": iso(hours=hours), **more}
+        await self.ok("PUT", f"/sessions/{session['id']}/need", body)
+        return session["id"]
+
+    async def plan(self, site):
+        """Waits for a plan that is up to date."""
+
+        async def current():
+            plan = await self.ok("GET", f"/sites/{site}/plan")
+            return plan["up_to_date"] and plan
+
+        return await eventually(current)
+
+    async def alerts(self, site):
+        return {alert["kind"] for alert in (await self.ok("GET", f"/sites/{site}/status"))["alerts"]}
+
+    async def alerted(self, site, kind):
+        async def raised():
+            return kind in await self.alerts(site)
+
+        await eventually(raised)
