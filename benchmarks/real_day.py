@@ -1,6 +1,6 @@
 """Profiles per session and capacity in use, on a real Caltech day through a live server.
 
-    python -m benchmarks.real_day SESSIONS.csv [--day 2019-06-11] [--capacity-kw 50] [--no-tariff]
+python -m benchmarks.real_day SESSIONS.csv [--day 2019-06-11] [--capacity-kw 50] [--no-tariff]
 """
 
 import argparse
@@ -32,7 +32,9 @@ def main():
     print(f"peak                 {day.peak_amps:.0f} of {amps} A")
     print(f"possible overloads   {len(day.overloads)}")
     print(f"profiles per session {day.profiles / len(visits):.1f}  {dict(Counter(day.reasons))}")
-    print(f"plans                {len(day.plans)}, median {median(p['solve_seconds'] for p in day.plans) * 1000:.0f} ms")
+    print(
+        f"plans                {len(day.plans)}, median {median(p['solve_seconds'] for p in day.plans) * 1000:.0f} ms"
+    )
     print(f"triggers             {dict(Counter(trigger for plan in day.plans for trigger in plan['triggers']))}")
     if options.no_tariff and day.use_when_congested:
         hours = len(day.use_when_congested) * 30 / 3600

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import defaultdict
+from itertools import pairwise
 
 from simulator.charger import VirtualCharger
 from simulator.fuse import Fuse
@@ -14,7 +15,7 @@ def held_kwh(station, hours, outlet=1):
     """What a charger would give its car from now on, if it heard nothing more."""
     outlet, now = station.outlet(outlet), time.time()
     edges = [now, *sorted(each for each in station.changes() if now < each < now + hours * 3600), now + hours * 3600]
-    amp_seconds = sum(station.limit_amps(outlet, (a + b) / 2) * (b - a) for a, b in zip(edges, edges[1:], strict=False))
+    amp_seconds = sum(station.limit_amps(outlet, (a + b) / 2) * (b - a) for a, b in pairwise(edges))
     return amp_seconds * outlet.volts * outlet.car_phases / 3.6e6
 
 

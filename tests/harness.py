@@ -127,7 +127,9 @@ class Server(Process):
         self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/ocpp"
         arguments = [command, "--port", self.port, *(["--data-dir", folder / "data"] if command != "gateway" else [])]
         log = folder / f"{command}-{self.port}.log"
-        super().__init__([sys.executable, "-m", "app.cli", *arguments], log, environment(admin_key=admin_key, **settings))
+        super().__init__(
+            [sys.executable, "-m", "app.cli", *arguments], log, environment(admin_key=admin_key, **settings)
+        )
 
     def answers(self, path):
         assert self.popen.poll() is None, self.output

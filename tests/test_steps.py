@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,7 +38,7 @@ def test_coarsening_never_raises(shape, periods):
 @given(steps())
 def test_slots_see_every_second_in_them(shape):
     edges = [-3, 10, 11, 45]
-    by_second = [[shape.at(time) for time in range(start, end)] for start, end in zip(edges, edges[1:], strict=False)]
+    by_second = [[shape.at(time) for time in range(start, end)] for start, end in pairwise(edges)]
     assert list(shape.per_slot(np.array(edges), np.maximum)) == [max(values) for values in by_second]
     assert list(shape.mean_per_slot(np.array(edges))) == approx([np.mean(values) for values in by_second])
     assert shape.hours(-3, 45) * 3600 == approx(sum(map(sum, by_second)))

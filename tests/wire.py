@@ -73,7 +73,9 @@ class Wire:
         answer = self.answers.get(action, "NotImplemented")
         answer = answer(request) if callable(answer) else answer
         if answer is not None:
-            await socket.send(json.dumps([4, call_id, answer, "", {}] if isinstance(answer, str) else [3, call_id, answer]))
+            await socket.send(
+                json.dumps([4, call_id, answer, "", {}] if isinstance(answer, str) else [3, call_id, answer])
+            )
 
     async def frame(self, action, payload):
         call_id = f"m{next(self._ids)}"
@@ -102,7 +104,12 @@ class Wire:
         return reply
 
     async def start(self, connector=1, meter=0, at=None, tag=TAG):
-        request = {"connectorId": connector, "idTag": tag, "meterStart": meter, "timestamp": iso() if at is None else at}
+        request = {
+            "connectorId": connector,
+            "idTag": tag,
+            "meterStart": meter,
+            "timestamp": iso() if at is None else at,
+        }
         return (await self.call("StartTransaction", request))["transactionId"]
 
     async def meter(self, transaction, *samples, at=None, connector=1):
@@ -110,7 +117,9 @@ class Wire:
         return await self.call("MeterValues", request | ({} if transaction is None else {"transactionId": transaction}))
 
     async def stop(self, transaction, meter, at=None, **more):
-        return await self.call("StopTransaction", {"transactionId": transaction, "meterStop": meter, "timestamp": at or iso(), **more})
+        return await self.call(
+            "StopTransaction", {"transactionId": transaction, "meterStop": meter, "timestamp": at or iso(), **more}
+        )
 
     async def status(self, status, connector=1, at=None):
         if self.version == "ocpp1.6":

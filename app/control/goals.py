@@ -58,7 +58,9 @@ class Reserve:
         self.left = ledger.room - sum(map(ledger.usage, accounts, self.envelopes), np.zeros_like(ledger.room))
         self.room: Floats = np.maximum(self.left, 0)
         """Bounds by times: what is left for the plan."""
-        self.own_amps = [_own(each, held.any_car, self.left) for each, held in zip(accounts, self.envelopes, strict=True)]
+        self.own_amps = [
+            _own(each, held.any_car, self.left) for each, held in zip(accounts, self.envelopes, strict=True)
+        ]
         """What each connector's car can have out of that connector's own reserve."""
 
     def _fixed(self, ledger: Ledger, index: int) -> Envelope:

@@ -19,7 +19,8 @@ __all__ = ["DEFAULT_MAX_PERIODS", "Held", "Rounded", "Spare", "Supply", "round_p
 
 # Every new profile is a flash write on the charger, so held schedules stay while they are this close to the plan.
 _DEARER_BY = 0.01
-_LATER_BY_HOURS = 0.25
+_LATER_BY_HOURS, _ONE_CAR_LATER_BY_HOURS = 0.25, 1.5
+_IDLE_NOW = 0.1
 _SHORT_BY_KWH = 0.02
 _SURPLUS_KWH = 0.5
 _OFF_SHARE = 0.03
@@ -40,13 +41,14 @@ def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0)
     if not supplies:
         return Rounded(np.zeros(plan.problem.shape, dtype=np.int64), np.zeros(0, dtype=bool))
     best = fresh = _round(plan, supplies, guard_hours, keep=[])
-    keep, give_up = _worth_keeping(plan, supplies, fresh), 1
+    keep = _worth_keeping(plan, supplies, fresh)
+    candidates = len(keep)
     while keep:
         thrifty = _round(plan, supplies, guard_hours, keep)
         if _nearly_as_good(plan, thrifty, fresh):
             best = thrifty
             break
-        keep, give_up = keep[:-give_up], give_up * 2
+        keep = keep[: -max(1, (candidates - len(keep)) // 2)]
     share_spare(best.board, best.kept)
     return Rounded(best.board.amps, best.kept)
 
@@ -90,7 +92,7 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
 
 
 def _firm_kwh(plan: Plan, supplies: Sequence[Supply]) -> Floats:
-    return plan.problem.needs_kwh - np.array([supply.margin_kwh for supply in supplies])
+    return plan.problem.needs_kwh - np.array([supply.margin_kwh for supply in supplies], dtype=np.float64)
 
 
 def _make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:
@@ -128,7 +130,7 @@ def _lateness_hours(plan: Plan, power_kw: Floats) -> Floats:
 
 
 def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> list[int]:
-    """The cars whose held schedules still give them their energy in good time, the least in the way first."""
+    """The cars whose held schedules still give them their energy in good time, the nearest to the plan first."""
     problem, hours = plan.problem, plan.problem.slot_hours
     held_kw = np.zeros(problem.shape)
     for car, supply in enumerate(supplies):
@@ -140,10 +142,10 @@ def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> l
         & (problem.needs_kwh > 0)
         & (_firm_kwh(plan, supplies) - held_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
         & (held_kwh <= problem.needs_kwh + _SURPLUS_KWH)
-        & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + _LATER_BY_HOURS)
+        & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + _ONE_CAR_LATER_BY_HOURS)
     )
-    in_the_way_kwh = np.maximum(held_kw - fresh.power_kw, 0) @ hours
-    return [int(car) for car in np.argsort(in_the_way_kwh, kind="stable") if good[car]]
+    astray_kwh = np.abs(held_kw - fresh.power_kw) @ hours
+    return [int(car) for car in np.argsort(astray_kwh, kind="stable") if good[car]]
 
 
 def _leeway_kwh(plan: Plan, fresh: _Outcome) -> Floats:
@@ -154,11 +156,15 @@ def _leeway_kwh(plan: Plan, fresh: _Outcome) -> Floats:
 def _nearly_as_good(plan: Plan, thrifty: _Outcome, fresh: _Outcome) -> bool:
     problem = plan.problem
     load_kw, fresh_kw = thrifty.power_kw.sum(axis=0), fresh.power_kw.sum(axis=0)
-    turnover = np.abs(problem.prices) @ (fresh_kw * problem.slot_hours)
+    # The peak gets leeway only while it has to rise anyway, or it would creep up from one day to the next.
+    at_peak = sum(charge.price_per_kw for charge in problem.demand_charges) * plan.peak_kw
+    leeway = _DEARER_BY * float(np.abs(problem.prices) @ (fresh_kw * problem.slot_hours))
+    leeway += min(_DEARER_BY * at_peak, problem.demand_cost(fresh_kw, predicted=True))
     later_hours = _lateness_hours(plan, thrifty.power_kw) - _lateness_hours(plan, fresh.power_kw)
     return bool(
         np.all(thrifty.missing_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
         and thrifty.missing_kwh.sum() <= fresh.missing_kwh.sum() + _DEARER_BY * plan.energy_kwh.sum()
-        and problem.bill(load_kw) <= problem.bill(fresh_kw) + _DEARER_BY * turnover + 1e-9
+        and problem.bill(load_kw) <= problem.bill(fresh_kw) + leeway + 1e-9
+        and load_kw[0] >= (1 - _IDLE_NOW) * fresh_kw[0]
         and later_hours[problem.needs_kwh > 0].mean() <= _LATER_BY_HOURS
     )

@@ -8,7 +8,10 @@ TARIFF = {
     "currency": "USD",
     "billing_period": "month",
     "demand_charge_per_kw": 15.51,
-    "rates": [{"months": [6], "days": ["mon"], "from": "23:00", "to": "07:00", "price_per_kwh": 0.26668}, {"price_per_kwh": 0.06}],
+    "rates": [
+        {"months": [6], "days": ["mon"], "from": "23:00", "to": "07:00", "price_per_kwh": 0.26668},
+        {"price_per_kwh": 0.06},
+    ],
 }
 
 
@@ -46,7 +49,10 @@ async def test_a_bad_tariff_names_its_field_and_changes_nothing(api, rates, word
 async def test_an_upload_replaces_only_the_times_it_covers(api):
     site = await api.site(timezone="Europe/Amsterdam")
     await api.ok("PUT", f"/sites/{site}/prices", content="start,end,price\n2030-01-05 11:00,2030-01-05 17:00,0.3")
-    spans = [{"start": f"2030-01-05T{hour}:00:00Z", "end": f"2030-01-05T{hour}:30:00Z", "price_per_kwh": -0.1} for hour in (12, 14)]
+    spans = [
+        {"start": f"2030-01-05T{hour}:00:00Z", "end": f"2030-01-05T{hour}:30:00Z", "price_per_kwh": -0.1}
+        for hour in (12, 14)
+    ]
     await api.ok("PUT", f"/sites/{site}/prices", {"prices": spans})
     expected = [
         ("10:00", "12:00", 0.3),
@@ -71,7 +77,9 @@ async def test_an_adder_and_a_tax_are_applied_and_another_currency_is_pointed_ou
     site = await api.site()
     await api.ok("PUT", f"/sites/{site}/tariff", TARIFF)
     options = {"adder_per_kwh": 0.1, "tax_factor": 1.21}
-    reply = await api.ok("PUT", f"/sites/{site}/prices", content="time,Price EUR/MWh\n2030-01-05 10:00,50", params=options)
+    reply = await api.ok(
+        "PUT", f"/sites/{site}/prices", content="time,Price EUR/MWh\n2030-01-05 10:00,50", params=options
+    )
     assert (reply["count"], reply["lowest"]) == (1, approx(0.1815))
     assert "EUR" in reply["notes"][0]
 
@@ -79,8 +87,18 @@ async def test_an_adder_and_a_tax_are_applied_and_another_currency_is_pointed_ou
 @pytest.mark.parametrize(
     ("name", "count", "between", "expected"),
     [
-        ("entsoe_FI_2019.csv", 8760, ("2019-10-27T00:00Z", "2019-10-27T02:00Z"), [("00:00", "01:00", 0.03146), ("01:00", "02:00", 0.03149)]),
-        ("entsoe_DE-LU_15min_2023.csv", 35040, ("2023-03-26T00:45Z", "2023-03-26T01:15Z"), [("00:45", "01:00", -0.01424), ("01:00", "01:15", 0.21406)]),
+        (
+            "entsoe_FI_2019.csv",
+            8760,
+            ("2019-10-27T00:00Z", "2019-10-27T02:00Z"),
+            [("00:00", "01:00", 0.03146), ("01:00", "02:00", 0.03149)],
+        ),
+        (
+            "entsoe_DE-LU_15min_2023.csv",
+            35040,
+            ("2023-03-26T00:45Z", "2023-03-26T01:15Z"),
+            [("00:45", "01:00", -0.01424), ("01:00", "01:15", 0.21406)],
+        ),
     ],
 )
 async def test_entsoe_exports_upload_as_they_are(api, name, count, between, expected):

@@ -26,7 +26,9 @@ async def test_only_the_probes_and_the_description_need_no_key(server):
         assert len(routes) > 40
         for method, path in routes:
             for headers in ({}, {"Authorization": f"Bearer {KEY}x"}):
-                response = await stranger.request(method, path.replace("{", "").replace("}", ""), content="{", headers=headers)
+                response = await stranger.request(
+                    method, path.replace("{", "").replace("}", ""), content="{", headers=headers
+                )
                 refused(response, 401)
 
 
@@ -157,7 +159,9 @@ async def test_a_bad_need_changes_nothing(api, wire, body, words):
 async def test_a_body_is_read_as_json_however_it_was_saved_and_labelled(api):
     for encoding in ("utf-8-sig", "utf-16"):
         headers = {"Content-Type": "application/x-www-form-urlencoded"}
-        assert await api.ok("PUT", f"/sites/{unique('site')}", content=json.dumps(SITE).encode(encoding), headers=headers)
+        assert await api.ok(
+            "PUT", f"/sites/{unique('site')}", content=json.dumps(SITE).encode(encoding), headers=headers
+        )
     refused(await api.put("/sites/a", content='{\n"phases": 3,\n}'), 422, "line 3", "comma")
     refused(await api.put("/sites/a", content=b" " * (2**20 + 1)), 413, "1 MiB")
     refused(await api.put("/sites/a"), 422, "body")

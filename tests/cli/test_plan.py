@@ -13,7 +13,9 @@ PROBLEM = {"slot_minutes": 60, "capacity_kw": 10, "prices": [1, 2], "cars": [CAR
 
 def test_json_has_the_plan_its_cost_and_its_shortfall():
     result = json.loads(chargeloom("plan", EXAMPLE, "--json").stdout)
-    assert {car: sum(power_kw) for car, power_kw in result["power_kw"].items()} == approx({"taxi": 14, "van": 40, "pool": 20})
+    assert {car: sum(power_kw) for car, power_kw in result["power_kw"].items()} == approx(
+        {"taxi": 14, "van": 40, "pool": 20}
+    )
     assert result["shortfall_kwh"] == {"taxi": 0, "van": 0, "pool": 0}
     # A kW more peak costs 0.20 and saves 0.11 in each of three cheap hours, until no energy is left to move there.
     assert result["peak_kw"] == approx(17 + 2 / 3)
@@ -22,7 +24,9 @@ def test_json_has_the_plan_its_cost_and_its_shortfall():
 
 
 def test_the_table_shows_a_shortfall_and_a_name_as_text(tmp_path):
-    (path := tmp_path / "p.json").write_text(json.dumps(PROBLEM | {"cars": [CAR | {"id": "[bold]é"}]}), encoding="utf-16")
+    (path := tmp_path / "p.json").write_text(
+        json.dumps(PROBLEM | {"cars": [CAR | {"id": "[bold]é"}]}), encoding="utf-16"
+    )
     result = chargeloom("plan", path, "--strategy", "cost-fairness", "--beta", 0.5)
     assert result.returncode == 0
     assert all(text in result.stdout for text in ("[bold]é", "10.00 kWh short", "Cost 30.00", "cost-fairness"))

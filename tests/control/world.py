@@ -201,7 +201,7 @@ class World:
             assert box.dialect.schemas.request_fault(action, payload) is None
             self.sent += 1
             if box.connected:
-                box.down.append((order, action, payload))
+                box.down.append((order, payload))
         return orders
 
     def plan(self):
@@ -229,7 +229,7 @@ class World:
     def deliver(self, box, manner=None):
         if not box.down:
             return
-        order, action, payload = box.down.popleft()
+        order, payload = box.down.popleft()
         manner = manner or self.random.choice(["accept"] * 6 + ["reject", "ignore", "silent", "late", "unbooked"])
         status = "Rejected"
         if manner not in ("reject", "ignore"):
@@ -333,7 +333,9 @@ class World:
         else:
             start = int(self.now) + self.random.choice([0, 45, 600])
             circuit, amps = self.random.choice([None, "a"]), self.random.randint(0, 20)
-            self.curtailments.append(Curtailment(circuit=circuit, start=moment(start), end=moment(start + 600), max_amps=amps))
+            self.curtailments.append(
+                Curtailment(circuit=circuit, start=moment(start), end=moment(start + 600), max_amps=amps)
+            )
         fallback, self.site.fallback_amps = self.site.fallback_amps, 0
         if not self._floors_fit():
             self.site.capacity_kw, self.load.counted_amps, self.load.counted_kw, self.curtailments = before

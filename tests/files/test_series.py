@@ -14,7 +14,9 @@ EXPECTED = [("01-25 09:00", "10:00", 0.25), ("01-25 10:00", "11:00", -0.015)]
 
 
 def read(data, quantity=PRICE, **options):
-    series = read_series(data.encode() if isinstance(data, str) else data, quantity, SeriesOptions(**options), "Europe/Amsterdam")
+    series = read_series(
+        data.encode() if isinstance(data, str) else data, quantity, SeriesOptions(**options), "Europe/Amsterdam"
+    )
     return [(f"{span.start:%m-%d %H:%M}", f"{span.end:%H:%M}", float(span.value)) for span in series.spans]
 
 
@@ -22,7 +24,12 @@ def workbook():
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["About this export"])
     sheet = book.create_sheet()
-    for row in (["Prices"], [], ["Start", "Price (ct/kWh)"], *([datetime.fromisoformat(f"2030-01-25 {hour}:00"), price] for hour, price in ((10, 25), (11, -1.5)))):
+    for row in (
+        ["Prices"],
+        [],
+        ["Start", "Price (ct/kWh)"],
+        *([datetime.fromisoformat(f"2030-01-25 {hour}:00"), price] for hour, price in ((10, 25), (11, -1.5))),
+    ):
         sheet.append(row)
     book.save(file)
     return file.getvalue()
@@ -48,7 +55,9 @@ FORMS = {
     "zone in the header": "Time (UTC),price\n2030-01-25 09:00,0.25\n2030-01-25 10:00,-0.015\n",
     "date and clock columns": "Datum;From;To;Preis\n25.01.2030;10:00;11:00;0,25\n25.01.2030;11:00;12:00;-0,015\n",
     "newest first, one twice": "start,price\n2030-01-25 11:00,-0.015\n2030-01-25 10:00,0.25\n2030-01-25 10:00,0.25\n",
-    "json": json.dumps({"prices": [{"startsAt": f"2030-01-25T{h}:00:00+01:00", "price": p} for h, p in ((10, 0.25), (11, -0.015))]}),
+    "json": json.dumps(
+        {"prices": [{"startsAt": f"2030-01-25T{h}:00:00+01:00", "price": p} for h, p in ((10, 0.25), (11, -0.015))]}
+    ),
     "xlsx": workbook(),
 }
 
@@ -64,7 +73,12 @@ def test_an_ordinary_file_reads_the_same_however_it_was_saved(form):
         ("start,price\n01/02/2030 10:00,0.2\n", "date_order", "month-first", ("01-02 09:00", "10:00", 0.2)),
         ("start;price_per_mwh\n2030-01-25 10:00;1.250\n", "decimal", "comma", ("01-25 09:00", "10:00", 1.25)),
         ("start,price\n2030-01-25 10:00,85\n", "unit", "MWh", ("01-25 09:00", "10:00", 0.085)),
-        ("start,Price NL,Price BE\n2030-01-25 10:00,0.1,0.2\n", "value_column", "price be", ("01-25 09:00", "10:00", 0.2)),
+        (
+            "start,Price NL,Price BE\n2030-01-25 10:00,0.1,0.2\n",
+            "value_column",
+            "price be",
+            ("01-25 09:00", "10:00", 0.2),
+        ),
         ("wann,price\n2030-01-25 10:00,0.1\n", "time_column", "Wann", ("01-25 09:00", "10:00", 0.1)),
     ],
 )
@@ -107,7 +121,10 @@ def test_a_bad_file_names_the_row_and_the_cause(data, message):
 def test_the_repeated_autumn_hour_is_two_hours(reverse):
     rows = [f"27.10.2030 0{hour}:00 - 27.10.2030 0{hour + 1}:00,{price}" for price, hour in enumerate((1, 2, 2, 3), 1)]
     spans = read("MTU (CET/CEST),Day-ahead Price [EUR/MWh]\n" + "\n".join(rows[::-1] if reverse else rows))
-    assert spans == [("10-26 23:00", "00:00", 0.001), *((f"10-27 0{at}:00", f"0{at + 1}:00", (at + 2) / 1000) for at in range(3))]
+    assert spans == [
+        ("10-26 23:00", "00:00", 0.001),
+        *((f"10-27 0{at}:00", f"0{at + 1}:00", (at + 2) / 1000) for at in range(3)),
+    ]
 
 
 @pytest.mark.parametrize("price", ["", "0.7"])

@@ -59,7 +59,9 @@ async def test_every_call_with_an_id_is_answered_and_the_socket_lives_on(wire, v
 
 async def test_payloads_that_break_the_schema_are_kept_and_counted(api, wire):
     charger = await wire(boot=False)
-    await charger.call("BootNotification", {"chargePointVendor": "A\0\ud800" + "x" * 30, "chargePointModel": 7, "new": 1})
+    await charger.call(
+        "BootNotification", {"chargePointVendor": "A\0\ud800" + "x" * 30, "chargePointModel": 7, "new": 1}
+    )
     view = await api.ok("GET", f"/chargers/{charger.id}")
     assert view["details"] == {"vendor": "A?" + "x" * 30, "model": "7"}
     assert view["deviations"] == 1

@@ -18,7 +18,13 @@ async def refusal(charger, **how):
 async def test_only_a_registered_charger_with_its_own_password_gets_in(api, wire):
     charger, other = await wire(connect=False), await wire(connect=False)
     assert await refusal(Wire(api.server, unique("stranger"))) == 401
-    for headers in ({}, basic(charger.id, "wrong"), basic(other.id), {"Authorization": "Basic ?"}, basic(charger.id, "")):
+    for headers in (
+        {},
+        basic(charger.id, "wrong"),
+        basic(other.id),
+        {"Authorization": "Basic ?"},
+        basic(charger.id, ""),
+    ):
         assert await refusal(charger, headers=headers) == 401
     assert f"refused a connection to '/ocpp/{charger.id}': wrong password" in api.server.output
     await charger.open()

@@ -47,7 +47,9 @@ def test_current_stays_per_phase_and_the_neutral_overwrites_nothing():
 
 
 def test_entries_with_one_timestamp_are_one_measurement():
-    entries = [{"timestamp": "2030-01-05T10:00:00Z", "sampledValue": [each]} for each in (sample("5"), sample("7", POWER))]
+    entries = [
+        {"timestamp": "2030-01-05T10:00:00Z", "sampledValue": [each]} for each in (sample("5"), sample("7", POWER))
+    ]
     assert [(each.energy_wh, each.power_w) for each in measurements(entries)] == [(5, 7)]
 
 

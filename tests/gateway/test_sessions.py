@@ -44,15 +44,21 @@ async def test_tokens_are_judged_without_case(api, wire, status, on_16, on_201):
         await api.ok("PUT", f"/tokens/{tag}", {"status": status})
     old, new = await wire("ocpp1.6"), await wire("ocpp2.0.1")
     assert (await old.call("Authorize", {"idTag": tag.upper()}))["idTagInfo"]["status"] == on_16
-    assert (await new.call("Authorize", {"idToken": TOKEN | {"idToken": tag.lower()}}))["idTokenInfo"]["status"] == on_201
+    assert (await new.call("Authorize", {"idToken": TOKEN | {"idToken": tag.lower()}}))["idTokenInfo"][
+        "status"
+    ] == on_201
 
 
 async def test_a_refused_tag_gets_an_id_a_record_and_no_power(api, wire):
     charger = await wire(site=await api.site(fallback_amps=10))
-    reply = await charger.call("StartTransaction", {"connectorId": 1, "idTag": "nobody", "meterStart": 0, "timestamp": iso()})
+    reply = await charger.call(
+        "StartTransaction", {"connectorId": 1, "idTag": "nobody", "meterStart": 0, "timestamp": iso()}
+    )
     assert reply["idTagInfo"]["status"] == "Invalid"
     assert 0 < reply["transactionId"] < 2**31
-    assert [period["limit"] for period in (await charger.profile())["chargingSchedule"]["chargingSchedulePeriod"]] == [0]
+    assert [period["limit"] for period in (await charger.profile())["chargingSchedule"]["chargingSchedulePeriod"]] == [
+        0
+    ]
     assert (await only_session(api, charger))["token_status"] == "unknown"
 
 
@@ -69,16 +75,22 @@ async def test_repeated_messages_are_stored_once(api, wire):
     assert len(await readings(api, transaction)) == 1
 
 
-@pytest.mark.parametrize("stamp", ["", "banana", "1970-01-01T00:00:00Z", "0001-01-01T00:00:00+03", "2999-01-01T00:00:00Z"])
+@pytest.mark.parametrize(
+    "stamp", ["", "banana", "1970-01-01T00:00:00Z", "0001-01-01T00:00:00+03", "2999-01-01T00:00:00Z"]
+)
 async def test_an_impossible_time_is_replaced_by_ours(api, wire, stamp):
     charger = await wire()
     first = await charger.start(at=stamp)
-    assert datetime.fromisoformat((await only_session(api, charger))["started_at"]).timestamp() == approx(time.time(), abs=30)
+    assert datetime.fromisoformat((await only_session(api, charger))["started_at"]).timestamp() == approx(
+        time.time(), abs=30
+    )
     await charger.stop(first, 0)
     assert await charger.start(at=stamp) != first
 
 
-@pytest.mark.parametrize(("site_zone", "override", "hours"), [("UTC", None, 0), ("Etc/GMT+8", None, -8), ("UTC", "Etc/GMT-3", 3)])
+@pytest.mark.parametrize(
+    ("site_zone", "override", "hours"), [("UTC", None, 0), ("Etc/GMT+8", None, -8), ("UTC", "Etc/GMT-3", 3)]
+)
 async def test_a_time_with_no_zone_is_utc_or_the_sites_or_the_chargers(api, wire, site_zone, override, hours):
     charger = await wire(site=await api.site(timezone=site_zone), overrides={"timezone": override})
     then = datetime.now(timezone(timedelta(hours=hours))).replace(microsecond=0) - timedelta(minutes=5)
@@ -219,7 +231,10 @@ async def test_a_new_start_ends_the_last_session_but_a_boot_and_connector_zero_d
     await charger.status("Available", connector=0)
     assert (await only_session(api, charger))["active"]
     second = await charger.start(meter=500)
-    assert [(each["id"], each["active"]) for each in await api.sessions(charger=charger.id)] == [(second, True), (first, False)]
+    assert [(each["id"], each["active"]) for each in await api.sessions(charger=charger.id)] == [
+        (second, True),
+        (first, False),
+    ]
 
 
 async def test_a_stale_status_is_ignored_and_one_with_an_equal_time_is_not(api, wire):
@@ -247,7 +262,12 @@ async def test_sparse_late_and_repeated_events_make_one_session(api, wire):
     await charger.event("Started", "tx", 3, at=began, idToken=TOKEN, wh=1000)
     await charger.status("Available", connector=2)
     session = await only_session(api, charger)
-    assert (session["connector"], session["state"], session["energy_kwh"], session["active"]) == (2, "charging", 3, True)
+    assert (session["connector"], session["state"], session["energy_kwh"], session["active"]) == (
+        2,
+        "charging",
+        3,
+        True,
+    )
     await charger.event("Ended", "tx", 11, wh=5000)
     await charger.event("Updated", "tx", 10, wh=4500, state="Charging")
     session = await only_session(api, charger)

@@ -15,7 +15,9 @@ def configuration(**keys):
 
 
 def schedule(profile):
-    return profile["chargingSchedule"][0] if isinstance(profile["chargingSchedule"], list) else profile["chargingSchedule"]
+    return (
+        profile["chargingSchedule"][0] if isinstance(profile["chargingSchedule"], list) else profile["chargingSchedule"]
+    )
 
 
 async def reported(api, charger, expected):
@@ -49,7 +51,11 @@ async def test_a_profile_is_backdated_at_level_zero_in_whole_amps_and_ends_on_ze
         await charger.event("Started", transaction := "tx-a", 0, evse={"id": 1}, idToken=token)
     profile = await charger.profile()
     periods = schedule(profile)["chargingSchedulePeriod"]
-    assert (profile["transactionId"], profile["stackLevel"], profile["chargingProfileKind"]) == (transaction, 0, "Absolute")
+    assert (profile["transactionId"], profile["stackLevel"], profile["chargingProfileKind"]) == (
+        transaction,
+        0,
+        "Absolute",
+    )
     assert not {"validFrom", "validTo", "duration"} & {*profile, *schedule(profile)}
     assert datetime.fromisoformat(schedule(profile)["startSchedule"]).timestamp() <= time.time() - 60
     assert (periods[0]["startPeriod"], periods[-1]["limit"]) == (0, 0)
@@ -59,7 +65,9 @@ async def test_a_profile_is_backdated_at_level_zero_in_whole_amps_and_ends_on_ze
 async def test_untidy_capabilities_are_understood(api, wire):
     keys = configuration(chargingscheduleallowedchargingrateunit=' "W" ', ChargingScheduleMaxPeriods=" 5")
     keys["configurationKey"] += [{"key": "ChargeProfileMaxStackLevel", "readonly": True, "value": 3}, {"key": "Empty"}]
-    charger = await wire(answers={"GetConfiguration": lambda request: "OccurenceConstraintViolation" if request else keys})
+    charger = await wire(
+        answers={"GetConfiguration": lambda request: "OccurenceConstraintViolation" if request else keys}
+    )
     assert await reported(api, charger, {"rate_units": ["W"], "max_periods": 5, "max_stack_level": 3})
     await charger.start()
     profile = await charger.profile()
@@ -70,7 +78,11 @@ async def test_untidy_capabilities_are_understood(api, wire):
 async def test_capabilities_arrive_in_a_report_too(api, wire):
     charger = await wire("ocpp2.0.1")
     data = [
-        {"component": {"name": "SmartChargingCtrlr"}, "variable": {"name": name}, "variableAttribute": [{"value": value}]}
+        {
+            "component": {"name": "SmartChargingCtrlr"},
+            "variable": {"name": name},
+            "variableAttribute": [{"value": value}],
+        }
         for name, value in (("RateUnit", "A,W"), ("PeriodsPerSchedule", "8"))
     ]
     await charger.call("NotifyReport", {"requestId": 1, "generatedAt": iso(), "seqNo": 0, "reportData": data})
@@ -78,7 +90,11 @@ async def test_capabilities_arrive_in_a_report_too(api, wire):
 
 
 async def test_only_settings_that_differ_are_written_and_none_after_a_quick_second_boot(wire):
-    keys = configuration(MeterValuesSampledData="Energy.Active.Import.Register, SoC", MeterValueSampleInterval="30", WebSocketPingInterval="0")
+    keys = configuration(
+        MeterValuesSampledData="Energy.Active.Import.Register, SoC",
+        MeterValueSampleInterval="30",
+        WebSocketPingInterval="0",
+    )
 
     def change(request):
         return {"status": "Rejected" if "Power" in request["value"] else "Accepted"}
@@ -136,7 +152,9 @@ async def test_each_kind_of_charger_follows_the_plan_and_hands_its_share_on(flee
 
 async def test_overrides_beat_what_the_charger_claims(api, wire):
     claims = configuration(ChargingScheduleAllowedChargingRateUnit="Current", ChargingScheduleMaxPeriods="500")
-    charger = await wire(answers={"GetConfiguration": claims}, overrides={"rate_unit": "W", "max_periods": 1, "stack_level": 2})
+    charger = await wire(
+        answers={"GetConfiguration": claims}, overrides={"rate_unit": "W", "max_periods": 1, "stack_level": 2}
+    )
     await charger.start()
     profile = await charger.profile()
     assert (profile["stackLevel"], schedule(profile)["chargingRateUnit"]) == (2, "W")
@@ -162,7 +180,10 @@ async def test_a_dc_connector_is_sent_watts_net_of_its_losses(fleet):
     connectors = [{"kind": "dc", "max_amps": None, "max_kw": 150}]
     charger = await fleet.car(site, 500, outlets=[Outlet(1, max_amps=220)], connectors=connectors)
     await eventually(lambda: profiles(charger) and limit(charger) > 90)
-    assert schedule(profiles(charger)[-1])["chargingSchedulePeriod"][0] == {"startPeriod": 0, "limit": int(69_000 * 0.95)}
+    assert schedule(profiles(charger)[-1])["chargingSchedulePeriod"][0] == {
+        "startPeriod": 0,
+        "limit": int(69_000 * 0.95),
+    }
 
 
 async def test_an_unmanaged_charger_has_our_profiles_removed_once_its_rating_is_free(fleet):

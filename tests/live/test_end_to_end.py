@@ -54,7 +54,9 @@ class New(Holds, v201.ChargePoint):
     async def begin(self):
         self.station.outlet(1).transaction = "tx"
         token = {"id_token": TAG, "type": "ISO14443"}
-        event = call201.TransactionEvent("Started", iso(), "Authorized", 0, {"transaction_id": "tx"}, evse={"id": 1}, id_token=token)
+        event = call201.TransactionEvent(
+            "Started", iso(), "Authorized", 0, {"transaction_id": "tx"}, evse={"id": 1}, id_token=token
+        )
         assert (await self.call(event, suppress=False)).id_token_info["status"] == "Accepted"
 
 
@@ -73,9 +75,15 @@ async def test_more_cars_than_the_site_can_feed_are_all_served_within_capacity_a
         for number in range(len(needs)):
             kind, version = (Old, "ocpp1.6") if number % 2 else (New, "ocpp2.0.1")
             name = await api.charger(site)
-            link = connect(f"{api.server.ws_url}/{name}", subprotocols=[version], additional_headers=basic(name), proxy=None)
+            link = connect(
+                f"{api.server.ws_url}/{name}", subprotocols=[version], additional_headers=basic(name), proxy=None
+            )
             charger = kind(name, await sockets.enter_async_context(link))
-            charger.station, charger.fuse, charger.overloads = Station([Outlet(1)], time.time(), version), fuse, overloads
+            charger.station, charger.fuse, charger.overloads = (
+                Station([Outlet(1)], time.time(), version),
+                fuse,
+                overloads,
+            )
             fuse.stations.append(charger.station)
             chargers.append(charger)
             tasks.create_task(listen(charger))

@@ -109,7 +109,13 @@ async def test_a_need_comes_from_the_api_then_the_car_then_the_token_then_the_si
     default = {"battery_kwh": 38, "soc_percent": 30, "target_soc_percent": 80}
     await api.ok("PUT", f"/tokens/{tag}", {"status": "accepted", "default_need": default})
     assert await need() == (approx(20), "token", 3, "site")
-    parameters = {"evMaxCurrent": 100, "evMaxVoltage": 400, "evEnergyCapacity": 57_000, "stateOfCharge": 40, "fullSoC": 90}
+    parameters = {
+        "evMaxCurrent": 100,
+        "evMaxVoltage": 400,
+        "evEnergyCapacity": 57_000,
+        "stateOfCharge": 40,
+        "fullSoC": 90,
+    }
     needs = {"requestedEnergyTransfer": "DC", "departureTime": iso(hours=5), "dcChargingParameters": parameters}
     assert await charger.call("NotifyEVChargingNeeds", {"evseId": 1, "chargingNeeds": needs}) == {"status": "Accepted"}
     assert await need() == (approx(30), "car", 5, "car")

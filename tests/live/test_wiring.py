@@ -7,7 +7,7 @@ from math import sqrt
 import pytest
 from pytest import approx
 
-from simulator.fuse import Fuse, Window
+from simulator.fuse import Window
 from simulator.station import Car, Outlet, Quirks
 from tests.fleet import held_kwh, limit, profiles
 from tests.harness import KW_PER_AMP, TAG, eventually, iso, unique
@@ -22,7 +22,9 @@ def limits(*chargers, hours=0.0):
 async def test_three_single_phase_cars_fit_a_three_phase_circuit(fleet):
     site = await fleet.site(16)
     cars = [
-        await fleet.car(site, outlets=[Outlet(1, 16, (line,))], connectors=[{"phases": 1, "max_amps": 16, "rotation": name}])
+        await fleet.car(
+            site, outlets=[Outlet(1, 16, (line,))], connectors=[{"phases": 1, "max_amps": 16, "rotation": name}]
+        )
         for line, name in enumerate(("L1", ["L2"], "TRS"))
     ]
     await eventually(lambda: limits(*cars) == (16, 16, 16))
@@ -48,7 +50,9 @@ async def test_a_car_counts_on_all_phases_until_the_meter_shows_fewer(fleet):
 async def test_every_circuit_of_a_tree_holds(fleet):
     site = await fleet.site(40)
     await fleet.api.ok("PUT", f"/sites/{site}/circuits/yard", {"max_amps": 30})
-    await fleet.api.ok("PUT", f"/sites/{site}/circuits/shed", {"parent": "yard", "max_amps": 25, "max_kw": 12 * KW_PER_AMP})
+    await fleet.api.ok(
+        "PUT", f"/sites/{site}/circuits/shed", {"parent": "yard", "max_amps": 25, "max_kw": 12 * KW_PER_AMP}
+    )
     outside = await fleet.car(site)
     fleet.fuse(site, 30)
     yard = await fleet.car(site, circuit="yard", need={"priority": 1})
@@ -74,7 +78,9 @@ async def test_a_line_to_line_connector_loads_two_lines_at_its_higher_voltage(fl
         "connectors": [{"phases": 1, "line_to_line": True, "rotation": "L1L2"}],
     }
     across = await fleet.car(site, 10, 3, need={"priority": 1}, **wired)
-    on_one = await fleet.car(site, outlets=[Outlet(1, lines=(1,), volts=120)], connectors=[{"phases": 1, "rotation": "L2"}])
+    on_one = await fleet.car(
+        site, outlets=[Outlet(1, lines=(1,), volts=120)], connectors=[{"phases": 1, "rotation": "L2"}]
+    )
     await eventually(lambda: 9.95 <= held_kwh(across.station, 3) <= 10.5 and limit(on_one) >= 8)
 
 
@@ -82,7 +88,9 @@ async def test_a_curtailment_is_in_the_profiles_before_it_starts(fleet):
     site = await fleet.site(32)
     charger = await fleet.car(site, 100, 4)
     start, end = int(time.time()) + 3600, int(time.time()) + 7200
-    await fleet.api.ok("PUT", f"/sites/{site}/curtailments/evening", {"start": iso(start), "end": iso(end), "capacity_kw": 6.9})
+    await fleet.api.ok(
+        "PUT", f"/sites/{site}/curtailments/evening", {"start": iso(start), "end": iso(end), "capacity_kw": 6.9}
+    )
     await eventually(lambda: [limit(charger, hours) for hours in (0.5, 1.5, 2.5)] == [32, 10, 32])
     fleet.supply(site).windows.append(Window(start, end, kw=6.9))
     fleet.check()
@@ -134,14 +142,18 @@ async def test_a_forecast_is_planned_around(fleet, strategy):
 async def test_cars_take_turns_when_there_is_not_enough_for_each_minimum(fleet):
     site = await fleet.site(10)
     cars = [await fleet.car(site, 6, 4, connectors=[{"min_amps": 8}]) for _ in range(3)]
-    await eventually(lambda: all(held_kwh(each.station, 4) + each.station.outlet(1).car.charged_kwh > 5.95 for each in cars))
+    await eventually(
+        lambda: all(held_kwh(each.station, 4) + each.station.outlet(1).car.charged_kwh > 5.95 for each in cars)
+    )
     sent = [limit for each in cars for profile in each.station.profiles for limit in profile.limits]
     assert all(amps == 0 or amps >= 8 for amps in sent)
 
 
 async def test_a_tokens_priority_goes_first(fleet):
     site, tag = await fleet.site(16), unique("chief")
-    await fleet.api.ok("PUT", f"/tokens/{tag}", {"status": "accepted", "priority": 3, "default_need": {"energy_kwh": 90}})
+    await fleet.api.ok(
+        "PUT", f"/tokens/{tag}", {"status": "accepted", "priority": 3, "default_need": {"energy_kwh": 90}}
+    )
     ordinary, chief = await fleet.car(site), await fleet.add(site)
     await eventually(lambda: limit(ordinary) == 16)
     chief.plug_in(1, Car(90), tag)
@@ -149,14 +161,17 @@ async def test_a_tokens_priority_goes_first(fleet):
 
 
 @pytest.mark.parametrize(
-    ("setting", "now_and_in_an_hour"), [({}, [0, 0]), ({"never_pause": True}, [6, 6]), ({"first_charge_minutes": 5}, [6, 0])]
+    ("setting", "now_and_in_an_hour"),
+    [({}, [0, 0]), ({"never_pause": True}, [6, 6]), ({"first_charge_minutes": 5}, [6, 0])],
 )
 async def test_cars_that_fall_asleep_can_be_kept_awake_through_dear_hours(fleet, setting, now_and_in_an_hour):
     site = await fleet.site(32, **setting)
     prices = [{"start": iso(hours=at), "price_per_kwh": price} for at, price in ((-1, 0.9), (2, 0.1), (9, 0.1))]
     await fleet.api.ok("PUT", f"/sites/{site}/prices", prices)
     charger = await fleet.car(site, 30, 6)
-    await eventually(lambda: held_kwh(charger.station, 6) > 29.9 and [limit(charger), limit(charger, 1)] == now_and_in_an_hour)
+    await eventually(
+        lambda: held_kwh(charger.station, 6) > 29.9 and [limit(charger), limit(charger, 1)] == now_and_in_an_hour
+    )
 
 
 async def test_what_a_car_leaves_unused_goes_to_others_and_it_can_climb_back(fleet):
@@ -243,7 +258,9 @@ async def test_a_charger_that_forgets_counts_at_its_rating_and_gets_its_profiles
 async def test_clocks_that_are_off_either_way_never_overlap_two_turns(fleet):
     site = await fleet.site(16, clock_skew_seconds=20)
     cars = [await fleet.car(site, 5, 3, quirks=Quirks(clock_error_seconds=error)) for error in (-20, 20, -20)]
-    await eventually(lambda: all(held_kwh(each.station, 3) + each.station.outlet(1).car.charged_kwh > 4.8 for each in cars))
+    await eventually(
+        lambda: all(held_kwh(each.station, 3) + each.station.outlet(1).car.charged_kwh > 4.8 for each in cars)
+    )
     fleet.check()
 
 

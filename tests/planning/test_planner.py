@@ -51,7 +51,12 @@ class Depot:
 
     def plug_in(self, energy_kwh, hours):
         session = self.report(events.SessionStarted(1, events.Stamp(), 0)).session_id
-        self.run(records.put_need, session, NeedBody(energy_kwh=energy_kwh, departure=self.now + timedelta(hours=hours)), self.now)
+        self.run(
+            records.put_need,
+            session,
+            NeedBody(energy_kwh=energy_kwh, departure=self.now + timedelta(hours=hours)),
+            self.now,
+        )
         self.settle()
 
     def settle(self):

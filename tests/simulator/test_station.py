@@ -16,9 +16,17 @@ def request(number, purpose, limits, connector=1, level=0, unit="A", transaction
         "stackLevel": level,
         "chargingProfilePurpose": purpose,
         "chargingProfileKind": "Absolute",
-        "chargingSchedule": {"startSchedule": iso(NOW), "chargingRateUnit": unit, "chargingSchedulePeriod": periods, **schedule},
+        "chargingSchedule": {
+            "startSchedule": iso(NOW),
+            "chargingRateUnit": unit,
+            "chargingSchedulePeriod": periods,
+            **schedule,
+        },
     }
-    return {"connectorId": connector, "csChargingProfiles": profile | ({"transactionId": transaction} if transaction else {})}
+    return {
+        "connectorId": connector,
+        "csChargingProfiles": profile | ({"transactionId": transaction} if transaction else {}),
+    }
 
 
 def charging(*requests, **more):
@@ -49,7 +57,9 @@ def test_a_sessions_profile_overrides_the_default_and_the_maximum_caps_both():
 
 
 def test_the_highest_level_wins_even_if_its_limit_is_higher():
-    assert limits(charging(request(1, "TxDefaultProfile", {0: 20}, level=1), request(2, "TxDefaultProfile", {0: 6})), 0) == [20]
+    assert limits(
+        charging(request(1, "TxDefaultProfile", {0: 20}, level=1), request(2, "TxDefaultProfile", {0: 6})), 0
+    ) == [20]
 
 
 def test_the_same_level_replaces_on_16_and_is_refused_on_201():
@@ -63,7 +73,9 @@ def test_a_profile_for_another_transaction_is_refused():
 
 
 def test_a_fast_clock_steps_early_and_a_slow_charger_applies_late():
-    assert limits(charging(request(1, "TxProfile", {0: 10, 60: 20}), quirks=Quirks(clock_error_seconds=15)), 44, 45) == [10, 20]
+    assert limits(
+        charging(request(1, "TxProfile", {0: 10, 60: 20}), quirks=Quirks(clock_error_seconds=15)), 44, 45
+    ) == [10, 20]
     assert limits(charging(request(1, "TxProfile", {0: 10}), quirks=Quirks(delay_seconds=5)), 4, 5) == [32, 10]
 
 

@@ -19,7 +19,10 @@ def tariff(*rates):
 
 def changes(rates, start, hours):
     steps = rates.prices(AMSTERDAM, utc(start), utc(start) + timedelta(hours=hours))
-    return [(f"{datetime.fromtimestamp(time, UTC):%H:%M}", price) for time, price in zip(steps.times, steps.values[1:], strict=True)]
+    return [
+        (f"{datetime.fromtimestamp(time, UTC):%H:%M}", price)
+        for time, price in zip(steps.times, steps.values[1:], strict=True)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -43,16 +46,29 @@ def test_a_window_in_the_changing_hour_comes_twice_or_is_cut_short():
 
 @pytest.mark.parametrize(
     ("local", "price"),
-    [("2030-06-03T12:00", 1), ("2030-06-03T18:00", 2), ("2030-06-02T12:00", 2), ("2030-05-31T23:59", 9), ("2030-06-01T00:00", 2)],
+    [
+        ("2030-06-03T12:00", 1),
+        ("2030-06-03T18:00", 2),
+        ("2030-06-02T12:00", 2),
+        ("2030-05-31T23:59", 9),
+        ("2030-06-01T00:00", 2),
+    ],
 )
 def test_the_first_rate_that_matches_month_day_and_time_wins(local, price):
-    rates = tariff({"months": [6], "days": ["Mon"], "from": "12:00", "to": "18:00", "price_per_kwh": 1}, {"months": [6], "price_per_kwh": 2})
+    rates = tariff(
+        {"months": [6], "days": ["Mon"], "from": "12:00", "to": "18:00", "price_per_kwh": 1},
+        {"months": [6], "price_per_kwh": 2},
+    )
     assert rates.price_at(datetime.fromisoformat(local).replace(tzinfo=AMSTERDAM), AMSTERDAM) == price
 
 
 @pytest.mark.parametrize(
     ("kind", "start", "end"),
-    [("day", "2030-03-30T23:00", "2030-03-31T22:00"), ("week", "2030-03-24T23:00", "2030-03-31T22:00"), ("month", "2030-02-28T23:00", "2030-03-31T22:00")],
+    [
+        ("day", "2030-03-30T23:00", "2030-03-31T22:00"),
+        ("week", "2030-03-24T23:00", "2030-03-31T22:00"),
+        ("month", "2030-02-28T23:00", "2030-03-31T22:00"),
+    ],
 )
 def test_billing_periods_turn_at_local_midnight(kind, start, end):
     assert billing_period(kind, AMSTERDAM, utc("2030-03-31T12:00")) == (utc(start), utc(end))
