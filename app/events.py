@@ -161,6 +161,8 @@ class Report:
     charger_id: str
     received_at: datetime
     events: tuple[Event, ...]
+    in_real_time: bool = True
+    """False on a simulation's fast clock, where a moment's delay would look like a clock that is minutes slow."""
 
 
 @dataclass

@@ -28,12 +28,19 @@ class Numbers:
 
 
 def read_numbers(table: Table, key: str, mark: DecimalMark | None = None) -> Numbers:
-    matches = [_CELL.fullmatch(cell.replace("\u2212", "-")) for cell in table.columns[key].cells]
+    matches = [_CELL.fullmatch(_sign_first(cell)) for cell in table.columns[key].cells]
     mark = mark or _decimal_mark(table, key, matches)
     return Numbers(
         [_value(match, mark) if match else None for match in matches],
         [(match[4] or "") if match else "" for match in matches],
     )
+
+
+def _sign_first(cell: str) -> str:
+    """Accounts write a negative number in brackets, or with the minus after it."""
+    if cell[-1:] in (")", "-") and (match := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)):
+        return f"-{match[1] or match[2]}"
+    return cell.replace("\u2212", "-")
 
 
 def _value(match: re.Match[str], mark: DecimalMark) -> Decimal | None:

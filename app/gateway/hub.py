@@ -61,6 +61,7 @@ class Hub:
             connected = await link.record(events.Connected(self._id, link.id, link.dialect.protocol))
         except (NotStoredError, FrameError) as error:
             await refuse(socket, 503, str(error))
+            await self._say_gone(link)
             return
         site = self._add(link)
         try:
@@ -82,12 +83,11 @@ class Hub:
 
     async def _say_gone(self, link: Link) -> None:
         """It must be stored, however long the database is away, or the charger would pass for reachable."""
-        while True:
-            with suppress(NotStoredError):
-                await self._recorder.record(
-                    events.Report(link.charger_id, self._runtime.clock.now(), (events.Disconnected(link.id),))
-                )
-                return
+        with suppress(FrameError):
+            while True:
+                with suppress(NotStoredError):
+                    await link.record(events.Disconnected(link.id))
+                    return
 
     def _add(self, link: Link) -> SiteLoop:
         """The newest socket wins: a charger often redials while we still hold its dead one."""

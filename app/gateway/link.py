@@ -56,15 +56,20 @@ class Link:
     def now(self) -> str:
         return wire.timestamp(self._clock.seconds())
 
+    def _store(self, reported: tuple[events.Event, ...]) -> asyncio.Future[events.Receipt | None]:
+        return self._recorder.record(
+            events.Report(self.charger_id, self._clock.now(), reported, self._clock.speed == 1)
+        )
+
     async def record(self, *reported: events.Event) -> events.Receipt:
-        receipt = await self._recorder.record(events.Report(self.charger_id, self._clock.now(), reported))
+        receipt = await self._store(reported)
         if receipt is None:
             raise FrameError("SecurityError", "this charger is no longer registered")
         self.last_receipt = receipt
         return receipt
 
     def note(self, *reported: events.Event) -> None:
-        stored = self._recorder.record(events.Report(self.charger_id, self._clock.now(), reported))
+        stored = self._store(reported)
         stored.add_done_callback(lambda future: future.cancelled() or future.exception())
 
     async def ask(self, action: str, payload: Payload, late: Callable[[Reply], None] | None = None) -> Reply | None:

@@ -35,7 +35,7 @@ def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
         if charger is None:
             receipts.append(None)
             continue
-        intake = Intake(batch, charger, report.received_at)
+        intake = Intake(batch, charger, report.received_at, report.in_real_time)
         chargers.heard(intake, events.Heard())
         for event in report.events:
             _HANDLERS[type(event)](intake, event)

@@ -76,6 +76,7 @@ class Intake:
     batch: Batch
     charger: Charger
     now: datetime
+    in_real_time: bool
     receipt: Receipt = field(default_factory=Receipt)
 
     @property
@@ -135,5 +136,7 @@ class Intake:
         if time is None:
             return self.now
         if capabilities.clock_is_off(self.charger):
-            time += timedelta(seconds=self.charger.clock_offset_seconds or 0)
+            # It may have been set right since we measured it.
+            corrected = time + timedelta(seconds=self.charger.clock_offset_seconds or 0)
+            time = min(time, corrected, key=lambda each: abs(each - self.now))
         return min(time, self.now)

@@ -53,7 +53,7 @@ def take(
                 draw.measured(intake, session, measurement, at, since, gained_kwh)
         elif session is None:
             draw.measured_idle(intake, connector_id, measurement, at)
-    if session is not None and timed:
+    if session is not None and timed and intake.in_real_time:
         _check_clock(intake, session, timed[-1][1])
 
 

@@ -124,6 +124,13 @@ def test_a_charger_that_refused_a_raise_is_still_asked_to_come_down():
     assert sent(refusing, capacity=12) == {"a": steps(12)}
 
 
+def test_a_cut_deepens_at_once_and_eases_only_now_and_then():
+    cut = connector("a", replace(grant(20, sent_at=NOW - 5), reason=Reason.CUT), target=32)
+    assert sent(cut, capacity=19) == {"a": steps(19)}
+    assert sent(cut, capacity=21) == {}
+    assert sent(cut, capacity=21, now=NOW + 25) == {"a": steps(21)}
+
+
 def test_a_cut_leaves_nobody_under_the_minimum():
     assert sent(*(connector(name, grant(10), target=10) for name in "abc"), capacity=10) == {"b": ZERO, "c": ZERO}
 

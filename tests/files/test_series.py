@@ -47,6 +47,7 @@ FORMS = {
     "header case and spacing": CLEAN.replace("start,price_per_kwh", " Start Time , PRICE per kWh "),
     "units row and total": "time,price\n,EUR/MWh\n2030-01-25 10:00,250\n2030-01-25 11:00,-15\nTotal,235\n",
     "units in cells": "time,price\n2030-01-25 10:00,25 ct/kWh\n2030-01-25 11:00,-1.5 ct/kWh\n",
+    "negative in brackets": CLEAN.replace("-0.015", "(0.015)"),
     "day first": CLEAN.replace("2030-01-25", "25/01/2030"),
     "month first": "start,price\n1/25/30 10:00 AM,.25\n1/25/30 11:00 AM,-.015\n",
     "month names": CLEAN.replace("2030-01-25", "25 Jan 2030"),

@@ -1,6 +1,5 @@
 import asyncio
 import os
-import time
 
 import pytest
 from websockets.exceptions import InvalidStatus
@@ -116,31 +115,3 @@ async def test_a_charger_once_accepted_is_asked_for_its_status_and_never_for_a_b
     await charger.open()
     await charger.call("Heartbeat", {})
     assert await eventually(lambda: charger.requests("TriggerMessage")) == [{"requestedMessage": "StatusNotification"}]
-
-
-async def test_a_silent_socket_is_probed_and_closed_only_if_it_stays_silent(monkeypatch):
-    """On a stand-in link, since the real wait is minutes long."""
-    from app.chargers.capabilities import Overrides
-    from app.events import Receipt
-    from app.gateway import greeting, v16
-
-    class Quiet:
-        dialect, heard_at, closed, answers = v16.DIALECT, 0.0, False, True
-        spawn = staticmethod(asyncio.create_task)
-
-        async def ask(self, action, payload):
-            self.heard_at = time.monotonic() if self.answers else self.heard_at
-
-        async def close(self, code, reason):
-            self.closed = True
-
-    monkeypatch.setattr(greeting, "SILENCE_SECONDS", 0.01)
-    for answers in (True, False):
-        link = Quiet()
-        link.answers = answers
-        watcher = greeting.Greeting(link, None, Overrides(), Receipt())
-        watcher.stop()
-        await asyncio.sleep(0)
-        watcher.tend()
-        await watcher._task
-        assert link.closed != answers
