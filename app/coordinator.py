@@ -10,6 +10,7 @@ import psycopg
 from app import changes
 from app.db import UNAVAILABLE
 from app.planning import queue
+from app.replay import jobs
 from app.runtime import Runtime
 
 log = logging.getLogger(__name__)
@@ -62,4 +63,8 @@ class Coordinator:
         self._changed.clear()
         await runtime.database.run(queue.roll_horizons, runtime.clock.now())
         if site_ids := await runtime.database.run(queue.claim_sites_behind):
-            await asyncio.to_thread(queue.enqueue, runtime.celery, site_ids)
+            await asyncio.to_thread(queue.enqueue, runtime.celery, queue.PLAN_TASK, site_ids)
+
+    async def sweep_replays(self) -> None:
+        if replay_id := await self._runtime.database.run(jobs.claim_next):
+            await asyncio.to_thread(queue.enqueue, self._runtime.celery, queue.REPLAY_TASK, [replay_id])

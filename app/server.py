@@ -33,6 +33,7 @@ def create_app(settings: Settings, on_start: Callable[[], None] = lambda: None) 
         tasks = [
             asyncio.create_task(repeat("listening for changes", coordinator.listen, 0)),
             asyncio.create_task(repeat("planning", coordinator.sweep, 0)),
+            asyncio.create_task(repeat("replaying", coordinator.sweep_replays, 1)),
             asyncio.create_task(repeat("the gateway's heartbeat", hub.beat, BEAT_SECONDS)),
         ]
         on_start()

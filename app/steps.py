@@ -88,6 +88,11 @@ class Steps:
         first = bisect_right(self.times, time)
         return Steps(self.times[first:], self.values[first:])
 
+    def during(self, start: float, end: float) -> "Steps":
+        """Without the steps outside these times."""
+        first, last = bisect_right(self.times, start), bisect_left(self.times, end)
+        return Steps(self.times[first:last], self.values[first : max(first, last) + 1])
+
     def map(self, change: Callable[[float], float]) -> "Steps":
         return Steps.of(self.times, map(change, self.values))
 

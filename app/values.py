@@ -41,9 +41,11 @@ def _in_range(time: datetime) -> datetime:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
+Text = Annotated[str, Field(max_length=300), AfterValidator(lambda text: "".join(filter(str.isprintable, text)))]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Kilowatts = Annotated[float, Field(ge=0, le=1e6)]
 Amps = Annotated[float, Field(ge=0, le=1e5)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+Quantile = Annotated[float, Field(ge=0.5, le=1)]
 Priority = Annotated[int, Field(ge=0, le=9)]

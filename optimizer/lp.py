@@ -5,14 +5,15 @@ import time
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from optimizer.problem import Floats, Ints
 
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]
-"""Rows, columns and coefficients, broadcast against one another."""
+"""Rows, columns and coefficients, broadcast against one another. No two may name the same place."""
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+# HiGHS disowns a solution that just misses its tolerances of 1e-7 once unscaled. Our costs run to 1e4 and more.
+_NEARLY_FEASIBLE, _NEARLY_OPTIMAL = 1e-5, 0.05
 
 
 class SolverError(Exception):
@@ -21,6 +22,10 @@ class SolverError(Exception):
 
 class InfeasibleError(SolverError):
     pass
+
+
+class UnsettledError(SolverError):
+    """The solver could not reach its tolerances."""
 
 
 def _filled(values: ArrayLike, count: int) -> Floats:
@@ -44,19 +49,20 @@ class LinearProgram:
     def add_rows(self, count: int, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """Add `lower <= sum of terms <= upper`. The terms number their rows from 0."""
         first = self._highs.getNumRow()
-        spread = [np.broadcast_arrays(*map(np.atleast_1d, term)) for term in terms]
-        rows, columns, values = (np.concatenate(part) for part in zip(*spread, strict=True))
-        matrix = sparse.csr_array((values.astype(float), (rows, columns)), shape=(count, self._highs.getNumCol()))
-        matrix.eliminate_zeros()
-        self._highs.addRows(
-            count,
-            _filled(lower, count),
-            _filled(upper, count),
-            matrix.nnz,
-            matrix.indptr.astype(np.int32),
-            matrix.indices.astype(np.int32),
-            matrix.data,
+        sizes = [np.broadcast(*term).size for term in terms]
+        entries, start = np.empty((3, sum(sizes))), 0
+        for term, size in zip(terms, sizes, strict=True):
+            for part, values in zip(entries, term, strict=True):
+                part[start : start + size] = values
+            start += size
+        entries = entries[:, entries[2] != 0]
+        rows, columns, values = entries[:, np.argsort(entries[0], kind="stable")]
+        starts = np.searchsorted(rows, np.arange(count)).astype(np.int32)
+        status = self._highs.addRows(
+            count, _filled(lower, count), _filled(upper, count), len(rows), starts, columns.astype(np.int32), values
         )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a constraint")
         return np.arange(first, first + count)
 
     def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -75,19 +81,30 @@ class LinearProgram:
         for columns, values in costs:
             cost[columns] += _filled(values, len(columns))
         self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+        status = self._run(_PRIMAL_SIMPLEX if from_feasible else _DUAL_SIMPLEX)
+        if status == highspy.HighsModelStatus.kUnknown:
+            # Numerical trouble with the basis that it started from.
+            self._highs.clearSolver()
+            status = self._run(_DUAL_SIMPLEX)
+        if status == highspy.HighsModelStatus.kInfeasible:
+            raise InfeasibleError("the problem is infeasible")
+        if status == highspy.HighsModelStatus.kUnknown:
+            raise UnsettledError("HiGHS ran into numerical trouble")
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
+        return np.array(self._highs.getSolution().col_value)
+
+    def _run(self, simplex: int) -> highspy.HighsModelStatus:
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
             raise SolverError("the time limit was reached")
         # HiGHS counts its limit over every run of the model.
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if from_feasible else _DUAL_SIMPLEX)
+        self._highs.setOptionValue("simplex_strategy", simplex)
         self._highs.run()
-        status = self._highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            raise InfeasibleError("the problem is infeasible")
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
-        return np.array(self._highs.getSolution().col_value)
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        nearly = info.max_primal_infeasibility < _NEARLY_FEASIBLE and info.max_dual_infeasibility < _NEARLY_OPTIMAL
+        return highspy.HighsModelStatus.kOptimal if status == highspy.HighsModelStatus.kUnknown and nearly else status
 
     def duals(self, rows: Ints) -> Floats:
         return np.array(self._highs.getSolution().row_dual)[rows]

@@ -28,7 +28,7 @@ class Plan:
 
     @property
     def shortfall_kwh(self) -> Floats:
-        missing = self.problem.needs_kwh - self.energy_kwh
+        missing = self.problem.firm_kwh - self.energy_kwh
         return np.where(missing > 1e-5, missing, 0.0)
 
     @property

@@ -38,6 +38,10 @@ class Car:
     """When not all needs can be met, a higher priority is served in full before a lower one."""
     reserved_kw: float = 0.0
     """Power set aside for this car alone. The capacity and the limits are net of it."""
+    doubtful_kwh: float = 0.0
+    """The part of its energy that it probably does not need. That is worth any price, but not a higher peak."""
+    may_leave_slot: int | None = None
+    """It may leave as early as this. Having its energy by then is likewise worth any price, but not a higher peak."""
 
 
 @dataclass(frozen=True)
@@ -58,10 +62,24 @@ class DemandCharge:
     slots: Mask
     peak_so_far_kw: float = 0.0
     predicted_peak_kw: float = 0.0
+    outlook: tuple[tuple[float, float], ...] = ()
+    """Rising pairs of a peak in kW and the part of the price that one kW more is expected to cost from there on. It is
+    under 1 where later days of the period would probably want that peak anyway. Empty if nothing is known of them."""
 
     @property
     def expected_peak_kw(self) -> float:
         return max(self.peak_so_far_kw, self.predicted_peak_kw)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One way that the cars still to come might come. Times are hours from the start of the first slot."""
+
+    arrival_hours: Floats
+    departure_hours: Floats
+    energy_kwh: Floats
+    max_kw: Floats
+    probability: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +96,11 @@ class Problem:
     limits: tuple[Limit, ...] = ()
     demand_charges: tuple[DemandCharge, ...] = ()
     beta: float = DEFAULT_BETA
+    scenarios: tuple[Scenario, ...] = ()
+    """Only strategies that look ahead use them."""
     time_limit_seconds: float = 20.0
+    search_seconds: float = 2.5
+    """How long a strategy that improves a plan step by step may go on."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -110,6 +132,10 @@ class Problem:
     @cached_property
     def needs_kwh(self) -> Floats:
         return np.array([car.energy_kwh for car in self.cars], dtype=float)
+
+    @cached_property
+    def firm_kwh(self) -> Floats:
+        return np.array([max(0.0, car.energy_kwh - car.doubtful_kwh) for car in self.cars], dtype=float)
 
     @cached_property
     def max_kw(self) -> Floats:

@@ -17,7 +17,7 @@ def share_fairly(problem: Problem, lp: LinearProgram, energy: Ints, most_kwh: Fl
     that any car could use is left over. `energy` holds the model's columns for each car's energy.
     """
     delivered_kwh = np.array([car.delivered_kwh for car in problem.cars])
-    whole_kwh = problem.needs_kwh + delivered_kwh
+    whole_kwh = problem.firm_kwh + delivered_kwh
     priorities = problem.priorities
     shares_kwh = np.zeros(len(problem.cars))
     lp.bound(energy, 0, most_kwh)

@@ -7,7 +7,7 @@ from sqlalchemy import Engine
 
 from app.db import UNAVAILABLE, connect
 from app.planning import planner
-from app.planning.queue import PLAN_TASK, make_celery
+from app.planning.queue import PLAN_TASK, REPLAY_TASK, make_celery
 from app.settings import load_settings
 
 log = logging.getLogger(__name__)
@@ -28,3 +28,13 @@ def plan_site(site_id: str) -> None:
         planner.plan_site(_engine(), site_id, settings.clock)
     except UNAVAILABLE:
         log.warning("site %r was not planned, as the database is not answering; it will be enqueued again", site_id)
+
+
+@app.task(name=REPLAY_TASK)
+def run_replay(replay_id: int) -> None:
+    from app.replay import runner  # Its charts are slow to import, and most workers never draw one.
+
+    try:
+        runner.run_replay(_engine(), replay_id)
+    except UNAVAILABLE:
+        log.warning("replay %d stopped, as the database is not answering; it will be enqueued again", replay_id)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from app.cli.replay_command import replay
 from app.errors import UserError
 
 cli = typer.Typer(
@@ -91,7 +92,7 @@ def migrate() -> None:
 def plan(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="Slots, prices, a capacity and cars.")],
     strategy: Annotated[
-        str, typer.Option(help="otcsa, cost-fairness, asap, even, least-laxity, fsc1 or fsc2.")
+        str, typer.Option(help="otcsa, cost-fairness, lookahead, asap, even, least-laxity, fsc1 or fsc2.")
     ] = "otcsa",
     beta: Annotated[float | None, typer.Option(help="For cost-fairness: 0 is all cost, 1 all fairness.")] = None,
     as_json: AsJson = False,
@@ -100,6 +101,9 @@ def plan(
     from app.cli.plan import run_plan
 
     run_plan(problem, strategy, beta, as_json=as_json)
+
+
+cli.command()(replay)
 
 
 def main() -> None:

@@ -6,11 +6,9 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from rich import box
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
+from app.cli.tables import new_table
 from app.errors import InvalidError, UserError
 from app.files.text import read_file, read_model
 from optimizer import Plan, solve
@@ -53,14 +51,6 @@ def _as_json(plan: Plan) -> dict[str, object]:
     }
 
 
-def _table(title: str, first: str, *others: str) -> Table:
-    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD)
-    table.add_column(first)
-    for header in others:
-        table.add_column(Text(header), justify="right", overflow="fold")
-    return table
-
-
 def _print(plan: Plan) -> None:
     problem, console = plan.problem, Console(highlight=False, markup=False, emoji=False)
     names = [car.id if car.id.isprintable() else ascii(car.id) for car in problem.cars]
@@ -69,7 +59,7 @@ def _print(plan: Plan) -> None:
         return "{}:{:02}".format(*divmod(round(problem.edges_hours[slot] * 60), 60))
 
     shown = len(names) if len(names) <= _MOST_CAR_COLUMNS else 0
-    slots = _table("Power in kW, by time from the start", "time", "price", *names[:shown], "total", "capacity")
+    slots = new_table("Power in kW, by time from the start", "time", "price", *names[:shown], "total", "capacity")
     rows = [
         (f"{price:.4g}", *(f"{kw:.1f}" if kw >= 0.05 else "-" for kw in (*cars_kw, load_kw)), f"{capacity_kw:g}")
         for price, cars_kw, load_kw, capacity_kw in zip(
@@ -80,7 +70,7 @@ def _print(plan: Plan) -> None:
         run = list(alike)
         slots.add_row(f"{clock(run[0])}-{clock(run[-1] + 1)}", *row)
 
-    cars = _table("Cars", "car", "need kWh", "gets kWh", "short kWh", "done at", "leaves at")
+    cars = new_table("Cars", "car", "need kWh", "gets kWh", "short kWh", "done at", "leaves at")
     for name, car, power_kw, energy_kwh, short_kwh in zip(
         names, problem.cars, plan.power_kw, plan.energy_kwh, plan.shortfall_kwh, strict=True
     ):

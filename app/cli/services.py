@@ -53,9 +53,10 @@ def worker() -> None:
     # Celery warns of root because of pickle, which this app does not accept.
     os.environ.setdefault("C_FORCE_ROOT", "1")
     os.environ.setdefault("PYTHONWARNINGS", "ignore:You're running the worker with superuser")
+    # One process more than plan sites, since a replay holds one for minutes.
     options = [
         "--loglevel=WARNING",
-        f"--concurrency={settings.worker_processes}",
+        f"--concurrency={settings.worker_processes + 1}",
         f"--hostname=chargeloom-{os.getpid()}@%h",
     ]
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]

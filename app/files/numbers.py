@@ -1,12 +1,14 @@
 """A column of numbers, with either decimal mark."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
 from decimal import Decimal
+from statistics import median
 from typing import Literal
 
 from app.errors import InvalidError
 from app.files.table import Table
+from app.files.units import currency
 
 DecimalMark = Literal["point", "comma"]
 
@@ -19,21 +21,36 @@ _FORMS = {
 }
 
 
-@dataclass(frozen=True)
-class Numbers:
-    values: list[Decimal | None]
-    """None where a cell is not a number."""
-    units: list[str]
-    """What was typed after each number, if anything."""
+def read_amounts(
+    table: Table,
+    key: str,
+    factor_of: Callable[[str], Decimal | None],
+    mark: DecimalMark | None,
+    *,
+    unit: str | None,
+    doubtful_above: float,
+    remedy: str,
+) -> list[Decimal | None]:
+    """In our own unit, from the one given, in the title or in the cells. None where a cell is no number.
 
-
-def read_numbers(table: Table, key: str, mark: DecimalMark | None = None) -> Numbers:
+    With no unit anywhere it is ours, unless the values are typically over `doubtful_above`.
+    """
+    title = table.columns[key].title
     matches = [_CELL.fullmatch(_sign_first(cell)) for cell in table.columns[key].cells]
     mark = mark or _decimal_mark(table, key, matches)
-    return Numbers(
-        [_value(match, mark) if match else None for match in matches],
-        [(match[4] or "") if match else "" for match in matches],
-    )
+    numbers = [(_value(match, mark), match[4] or "") if match else (None, "") for match in matches]
+    factor, typed = factor_of(unit or title), {word: factor_of(word) for word in {word for _, word in numbers}}
+    if unit and factor is None:
+        raise InvalidError(f"{unit!r} is not a unit of {title!r}; {remedy}")
+    if factor is None and not any(typed.values()):
+        typical = median([abs(number) for number, _ in numbers if number is not None] or [Decimal(0)])
+        if typical > doubtful_above:
+            raise InvalidError(f"{title!r} names no unit, and values around {typical:f} could be in several; {remedy}")
+    factor = factor or next((typed[word] for _, word in numbers if typed[word]), None) or Decimal(1)
+    known = {word for word in typed if typed[word] or currency(word) or word in "€$£¥"}
+    return [
+        None if number is None or word not in known else number * (typed[word] or factor) for number, word in numbers
+    ]
 
 
 def _sign_first(cell: str) -> str:

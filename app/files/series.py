@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from statistics import median
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
 from app.errors import InvalidError
 from app.files import units
-from app.files.numbers import DecimalMark, read_numbers
+from app.files.numbers import DecimalMark, read_amounts
 from app.files.table import Table, Wanted, normalise, read_table
 from app.files.times import DateOrder, instant_after, instants, read_times, zone_in_title
 from app.series import Span
@@ -168,26 +167,19 @@ def _times(table: Table, order: DateOrder | None) -> tuple[list[datetime], list[
 
 
 def _values(table: Table, quantity: Quantity, options: SeriesOptions) -> list[Decimal | None]:
-    title, numbers = table.columns["value"].title, read_numbers(table, "value", options.decimal)
-    factor = quantity.factor(options.unit or title)
-    if options.unit and factor is None:
-        raise InvalidError(f"must be {quantity.unit_choices}", "unit")
-    typed = {unit: quantity.factor(unit) for unit in set(numbers.units)}
-    if factor is None and not any(typed.values()):
-        typical = median([abs(value) for value in numbers.values if value is not None] or [Decimal(0)])
-        if typical > quantity.doubtful_above:
-            raise InvalidError(
-                f"{title!r} names no unit, and values around {typical:f} could be in several; "
-                f"set unit to {quantity.unit_choices}"
-            )
-    factor = factor or next((each for each in typed.values() if each), Decimal(1))
-    values: list[Decimal | None] = []
-    for index, (number, unit) in enumerate(zip(numbers.values, numbers.units, strict=True)):
-        foreign = unit and not typed[unit] and not units.currency(unit) and unit not in "€$£¥"
-        value = None if number is None or foreign else number * (typed[unit] or factor)
+    values = read_amounts(
+        table,
+        "value",
+        quantity.factor,
+        options.decimal,
+        unit=options.unit,
+        doubtful_above=quantity.doubtful_above,
+        remedy=f"set unit to {quantity.unit_choices}",
+    )
+    for index, value in enumerate(values):
         if value is not None and not quantity.lowest <= value <= 10**6:
+            title = table.columns["value"].title
             raise InvalidError(f"{table.where(index)}: {title} must be from {quantity.lowest:,} to 1,000,000")
-        values.append(value)
     return values
 
 

@@ -10,6 +10,7 @@ from app.control import books
 from app.intake import draw, metering, needs
 from app.intake.batch import Intake, digest
 from app.models import OrphanStop, Session
+from app.sessions.needs import learn
 
 
 def token_presented(intake: Intake, event: events.TokenPresented) -> None:
@@ -28,6 +29,7 @@ def session_started(intake: Intake, event: events.SessionStarted) -> None:
         session.start_key, session.started_at = key, at
         metering.start(intake, session, event.meter_wh)
         _identify(intake, session, event.id_tag)
+        _learn(intake, session)
     intake.receipt.session_id, intake.receipt.token_status = session.id, session.token_status
 
 
@@ -152,7 +154,13 @@ def _identify(intake: Intake, session: Session, id_tag: str | None) -> None:
     if id_tag is not None and session.token_status != "accepted":
         session.id_tag, session.token_status = id_tag, tokens.status_of(intake.db, id_tag)
         if session.ended_at is None and session.created_at < intake.now:
+            _learn(intake, session)
             intake.replan("need")
+
+
+def _learn(intake: Intake, session: Session) -> None:
+    if session.ended_at is None:
+        session.learned_need = learn(intake.db, intake.charger.site, session)
 
 
 def _only_candidate(intake: Intake, event: events.SessionEnded, at: datetime) -> Session | None:

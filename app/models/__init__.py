@@ -3,7 +3,7 @@
 from app.models.access import ApiKey, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway
-from app.models.control import Profile, Revision, StoredPlan
+from app.models.control import Profile, Replay, Revision, StoredPlan
 from app.models.sessions import OrphanStop, Reading, Session
 from app.models.sites import Circuit, Curtailment, Demand, Load, LoadForecast, Price, Site
 
@@ -22,6 +22,7 @@ __all__ = [
     "Price",
     "Profile",
     "Reading",
+    "Replay",
     "Revision",
     "Session",
     "Site",

@@ -41,6 +41,24 @@ class StoredPlan(Base):
     """What the plan means for the site and each car, as the API shows it."""
 
 
+class Replay(Base):
+    """A comparison of strategies over a site's own history, asked for through the API."""
+
+    __tablename__ = "replays"
+
+    id: Mapped[Serial]
+    site_id: Mapped[str] = mapped_column(ForeignKey("sites.id", ondelete="CASCADE"), index=True)
+    request: Mapped[Json]
+    created_at: Mapped[datetime]
+    status: Mapped[str] = mapped_column(index=True)
+    attempts: Mapped[int] = mapped_column(default=0)
+    enqueued_at: Mapped[datetime | None]
+    progress: Mapped[float] = mapped_column(default=0.0)
+    error: Mapped[str | None]
+    result: Mapped[Json | None]
+    report: Mapped[str | None] = mapped_column(deferred=True)
+
+
 class Profile(Base):
     """One entry of the ledger: a profile that was, or was about to be, sent to a connector."""
 

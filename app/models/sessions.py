@@ -54,7 +54,10 @@ class Session(Base):
     soc_percent: Mapped[float | None]
 
     api_need: Mapped[Json | None]
+    corrected_need: Mapped[Json | None]
+    """Stands in for `api_need` where that was only a driver's estimate."""
     car_need: Mapped[Json | None]
+    learned_need: Mapped[Json | None]
     priority: Mapped[int | None]
     never_pause: Mapped[bool | None]
 

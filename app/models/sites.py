@@ -24,6 +24,7 @@ class Site(Base):
     first_charge_minutes: Mapped[float]
     never_pause: Mapped[bool]
     default_need: Mapped[Json]
+    need_quantile: Mapped[float | None]
     tariff: Mapped[Json | None]
 
 

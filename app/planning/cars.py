@@ -1,7 +1,7 @@
 """Where each session stands, as far as planning goes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor
 from typing import Literal
 
@@ -10,18 +10,65 @@ from app.control.accounts import SiteState
 from app.control.grants import Grant, accepted_amps
 from app.control.ledger import TOLERANCE, Account
 from app.models import Session
-from app.sessions.needs import Policy
-from app.steps import Steps
-from optimizer.rounding import DEFAULT_MAX_PERIODS
+from app.planning.slots import HOUR_SECONDS, slot_of
+from app.sessions.needs import Need, Policy
+from app.steps import Floats, Steps
+from optimizer.rounding import DEFAULT_MAX_PERIODS, Spare
 
 Standing = Literal["planned", "late", "extra", "resting", "done", "refused", "unreachable", "unmanaged"]
+
+SPARE: dict[Standing, Spare] = {"late": Spare.LATE, "extra": Spare.EXTRA, "resting": Spare.PROBE}
 
 DONE_KWH = 0.03
 HANDOVER_SECONDS = 90
 """A car whose guessed need is this close to met moves to spare capacity now, so that it is never paused."""
 
+_STRETCH, _STRETCH_WITHIN_KWH, _STRETCH_SECONDS = 1.5, 1.0, 4 * HOUR_SECONDS
+
 # A resting car on a site with nothing to spare is tried in the third quarter of an hour of every two hours.
 _RETRY_EVERY_SECONDS, _RETRY_WINDOW_SECONDS, _RETRY_HOURS = 7200, range(1800, 2700), 0.1
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A need as it is planned on. The doubtful part of a learned one may not raise the site's peak."""
+
+    energy_kwh: float
+    departure: int
+    doubtful_kwh: float = 0.0
+    may_leave_at: int | None = None
+
+    @classmethod
+    def of(cls, energy_kwh: float, departure: float, most_kwh: float | None, earliest: float | None) -> "Belief":
+        doubtful_kwh = max(0.0, (most_kwh or 0) - energy_kwh)
+        return cls(energy_kwh + doubtful_kwh, int(departure), doubtful_kwh, None if earliest is None else int(earliest))
+
+    def outlived(self, delivered_kwh: float, now: float) -> "Belief":
+        """A learned need that the car has gone past is stretched in a few large steps; what is added is in doubt."""
+        if not self.doubtful_kwh and self.may_leave_at is None:
+            return self
+        energy_kwh = self.energy_kwh
+        while energy_kwh < delivered_kwh + _STRETCH_WITHIN_KWH:
+            energy_kwh = max(energy_kwh * _STRETCH, _STRETCH_WITHIN_KWH)
+        if self.departure > now:
+            return replace(self, energy_kwh=energy_kwh, doubtful_kwh=self.doubtful_kwh + energy_kwh - self.energy_kwh)
+        stretches = int(now + HOUR_SECONDS - self.departure) // _STRETCH_SECONDS + 1
+        return Belief(
+            energy_kwh, self.departure + stretches * _STRETCH_SECONDS, energy_kwh, self.may_leave_at or self.departure
+        )
+
+    def standing(self, delivered_kwh: float, now: float) -> Standing:
+        """For a car that is still drawing, and so wants more even if its need is met."""
+        return "extra" if self.energy_kwh - delivered_kwh <= DONE_KWH else "planned" if self.departure > now else "late"
+
+    def may_leave_slot(self, edges: Floats) -> int | None:
+        """Once that time has passed, it may leave within the hour."""
+        return None if self.may_leave_at is None else slot_of(edges, max(self.may_leave_at, edges[0] + HOUR_SECONDS))
+
+
+def believe(need: Need) -> Belief:
+    earliest_departure = need.earliest_departure.timestamp() if need.earliest_departure else None
+    return Belief.of(need.energy_kwh, need.departure.timestamp(), need.most_energy_kwh, earliest_departure)
 
 
 @dataclass(frozen=True)
@@ -31,6 +78,7 @@ class Candidate:
     account: Account
     session: Session
     policy: Policy
+    belief: Belief
     standing: Standing
     granted: Steps
     kw_per_amp: float
@@ -42,7 +90,7 @@ class Candidate:
 
     @property
     def left_kwh(self) -> float:
-        left_kwh = self.policy.need.energy_kwh - self.delivered_kwh
+        left_kwh = self.belief.energy_kwh - self.delivered_kwh
         return left_kwh if left_kwh > DONE_KWH else 0.0
 
     @property
@@ -51,7 +99,7 @@ class Candidate:
 
     @property
     def departure(self) -> int:
-        return int(self.policy.need.departure.timestamp())
+        return self.belief.departure
 
     @property
     def max_kw(self) -> float:
@@ -73,7 +121,8 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
     delivered_kwh = session.energy_kwh
     if session.resting_from is None:
         delivered_kwh += granted.hours(session.metered_at.timestamp(), now) * kw_per_amp
-    left_kwh = policy.need.energy_kwh - delivered_kwh
+    belief = believe(policy.need).outlived(delivered_kwh, now)
+    left_kwh = belief.energy_kwh - delivered_kwh
     rested_seconds = now - session.resting_from.timestamp() if session.resting_from else -1
 
     car, rating_amps = policy.car, floor(feed.rating_amps + TOLERANCE)
@@ -94,12 +143,22 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
     elif rested_seconds >= 0:
         standing = "resting"
         due = int(rested_seconds) % _RETRY_EVERY_SECONDS in _RETRY_WINDOW_SECONDS
-        if due and left_kwh > DONE_KWH and not granted.at(now) and policy.need.departure.timestamp() > now + 1:
+        if due and left_kwh > DONE_KWH and not granted.at(now) and belief.departure > now + 1:
             trial_kwh, max_amps = min_amps * kw_per_amp * _RETRY_HOURS, min_amps
-    elif policy.need.is_guess and left_kwh <= DONE_KWH + granted.hours(now, now + HANDOVER_SECONDS) * kw_per_amp:
-        standing = "extra"
     else:
-        standing = "planned" if int(policy.need.departure.timestamp()) > now else "late"
+        nearly_kwh = granted.hours(now, now + HANDOVER_SECONDS) * kw_per_amp * policy.need.is_guess
+        standing = belief.standing(delivered_kwh + nearly_kwh, now)
     return Candidate(
-        index, account, session, policy, standing, granted, kw_per_amp, min_amps, max_amps, delivered_kwh, trial_kwh
+        index,
+        account,
+        session,
+        policy,
+        belief,
+        standing,
+        granted,
+        kw_per_amp,
+        min_amps,
+        max_amps,
+        delivered_kwh,
+        trial_kwh,
     )

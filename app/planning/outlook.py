@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -44,6 +45,7 @@ class SlotView(_View):
     start: datetime
     end: datetime
     price_per_kwh: float
+    price_source: Literal["uploaded", "forecast", "tariff"]
     power_kw: float
     """Planned for needs. Spare capacity on offer is not counted."""
     other_load_kw: float
@@ -70,13 +72,14 @@ def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[
         if car.standing == "planned":
             row[:] = targets[car.session.id].mean_per_slot(edges) * car.kw_per_amp
     sent = Plan(problem, power_kw)
+    otherwise: Literal["forecast", "tariff"] = "forecast" if costs.is_forecast else "tariff"
     return Outlook(
         currency=costs.currency,
         energy_cost=round(sent.energy_cost, 4),
         demand_cost=round(sent.demand_cost, 4),
         peak_kw=round(sent.peak_kw, 3),
-        peak_so_far_kw=round(costs.periods[0].peak_so_far_kw, 3),
-        predicted_peak_kw=round(costs.periods[0].predicted_peak_kw, 3),
+        peak_so_far_kw=round(costs.peaks[0].so_far_kw, 3),
+        predicted_peak_kw=round(costs.peaks[0].predicted_kw, 3),
         shortfall_kwh=round(sum(car.shortfall_kwh for car in cars), 3),
         cars=cars,
         slots=[
@@ -84,6 +87,7 @@ def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[
                 start=moment(int(start)),
                 end=moment(end),
                 price_per_kwh=price,
+                price_source="uploaded" if costs.uploaded.at(start) != np.inf else otherwise,
                 power_kw=round(load_kw, 3),
                 other_load_kw=round(other_kw, 3),
                 available_kw=round(available_kw, 3),
@@ -106,9 +110,9 @@ def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
     expects = car.standing in ("planned", "late", "unreachable")
     until = horizon if car.standing == "late" else min(horizon, car.departure)
     planned_kwh = min(car.left_kwh, amps.hours(now, until) * car.kw_per_amp) if expects else 0.0
-    shortfall_kwh = car.left_kwh - planned_kwh if expects else 0.0
+    shortfall_kwh = max(0.0, car.left_kwh - car.belief.doubtful_kwh - planned_kwh) if expects else 0.0
     met = expects and car.left_kwh > 0 and shortfall_kwh <= DONE_KWH
-    done_at = finish(car, amps, now, planned_kwh - 1e-9) if met else None
+    done_at = finish(car, amps, now, planned_kwh - 1e-9) if met and planned_kwh else None
     return CarView(
         session=car.session.id,
         charger=car.account.charger_id,

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import Engine
 
@@ -16,12 +17,16 @@ from app.db import Db, try_lock
 from app.models import Revision, Site, StoredPlan
 from app.planning import problem
 from app.planning.cars import HANDOVER_SECONDS, Candidate, candidate
+from app.planning.foresight import PAST_DAYS, PRICES_AHEAD_SECONDS, Foresight
 from app.planning.outlook import Outlook, outlook
 from app.planning.slots import next_quarter
 from app.planning.targets import targets
+from app.sessions.history import History, load_visits
+from app.sites.demand import QUARTER_SECONDS
 from app.steps import ZERO
 from app.tariffs.costs import load_costs
-from optimizer import solve
+from optimizer.rounding import solve_beside_spare
+from optimizer.strategies import LOOK_AHEAD
 
 
 @dataclass(frozen=True)
@@ -56,13 +61,15 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         candidate(state, index, session, history[account.charger_id, account.connector_id], stuck=reserve.stuck[index])
         for index, account, session in occupied
     ]
-    costs = load_costs(
-        db, site, moment(ledger.now), moment(problem.horizon(candidates, ledger.now)) + timedelta(minutes=15)
+    foresight = _foresight(db, site, ledger.now) if site.strategy in LOOK_AHEAD and candidates else None
+    until = (
+        ledger.now + PRICES_AHEAD_SECONDS if foresight else problem.horizon(candidates, ledger.now) + QUARTER_SECONDS
     )
+    costs = load_costs(db, site, ledger.now, until)
 
     started = time.perf_counter()
-    setting = problem.build(state, reserve, candidates, costs, afresh="strategy" in revision.triggers)
-    plan = solve(setting.problem, site.strategy)
+    setting = problem.build(state, reserve, candidates, costs, foresight, afresh="strategy" in revision.triggers)
+    plan = solve_beside_spare(setting.problem, setting.supplies, site.strategy)
     amps = targets(setting, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
 
@@ -84,6 +91,11 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         outlook=view.model_dump(mode="json"),
     )
     return Draft(stored, _replan_at(candidates, view, ledger.now))
+
+
+def _foresight(db: Db, site: Site, now: float) -> Foresight | None:
+    visits = load_visits(db, site, moment(now) - timedelta(PAST_DAYS + 1))
+    return Foresight(History(visits, ZoneInfo(site.timezone)), site.capacity_kw) if visits else None
 
 
 def store_plan(db: Db, draft: Draft) -> None:

@@ -7,19 +7,15 @@ import numpy as np
 
 from app.control.accounts import SiteState
 from app.control.goals import Reserve
-from app.planning.cars import Candidate
-from app.planning.slots import HORIZON_SECONDS, HOUR_SECONDS, slot_edges
+from app.planning.cars import SPARE, Candidate
+from app.planning.foresight import Foresight, reach
+from app.planning.slots import HORIZON_SECONDS, HOUR_SECONDS, SPARE_SECONDS, exact_departures, slot_edges, slot_of
 from app.steps import Floats
+from app.tariffs import billing
 from app.tariffs.costs import Costs
-from optimizer import Car, DemandCharge, Limit, Problem
-from optimizer.rounding import Held, Spare, Supply
+from optimizer import Car, Limit, Problem
+from optimizer.rounding import Held, Supply
 
-_SPARE = {"late": Spare.LATE, "extra": Spare.EXTRA, "resting": Spare.PROBE}
-_SPARE_SECONDS = 12 * HOUR_SECONDS
-# Every exact departure is one more slot for all cars. Past so many, the cars with most time to spare are planned to
-# the slot edge before theirs.
-_EXACT_DEPARTURES = 48
-_TIGHT_HOURS = 1.0
 _MARGIN = 0.003
 _LONGEST_DELAY_SECONDS = 120
 
@@ -35,25 +31,32 @@ class Setting:
 
 def horizon(candidates: Sequence[Candidate], now: float) -> float:
     ends = [car.departure for car in candidates if car.wanted_kwh or car.standing == "unreachable"]
-    ends += [int(now) + _SPARE_SECONDS for car in candidates if car.standing in _SPARE]
+    ends += [int(now) + SPARE_SECONDS for car in candidates if car.standing in SPARE]
     return min(max([now + 1, *ends]), now + HORIZON_SECONDS)
 
 
 def build(
-    state: SiteState, reserve: Reserve, candidates: Sequence[Candidate], costs: Costs, *, afresh: bool
+    state: SiteState,
+    reserve: Reserve,
+    candidates: Sequence[Candidate],
+    costs: Costs,
+    foresight: Foresight | None,
+    *,
+    afresh: bool,
 ) -> Setting:
     """`afresh` leaves no charger with its present schedule just because that is nearly as good."""
     ledger, site = state.ledger, state.wiring.site
-    cars = [car for car in candidates if car.wanted_kwh or car.standing in _SPARE]
+    cars = [car for car in candidates if car.wanted_kwh or car.standing in SPARE]
     first_charge_ends = {car.index: car.session.created_at.timestamp() + site.first_charge_minutes * 60 for car in cars}
+    end = max(horizon(candidates, ledger.now), reach(ledger.now) if foresight else 0)
     cuts = [
         *(time for bound in ledger.bounds for time in bound.capacity.times),
-        *_exact_departures(cars, ledger.now),
-        *(period.end.timestamp() for period in costs.periods),
+        *exact_departures([(car.departure, car.wanted_kwh / car.max_kw) for car in cars if car.wanted_kwh], ledger.now),
+        *billing.changes(costs.peaks, ledger.now, end),
         *first_charge_ends.values(),
         *costs.prices.times,
     ]
-    edges = slot_edges(ledger.now, horizon(candidates, ledger.now), cuts)
+    edges = slot_edges(ledger.now, end, cuts)
     slots = len(edges) - 1
 
     def least(values: Floats) -> Floats:
@@ -65,7 +68,7 @@ def build(
         return car.max_kw * delay_seconds / HOUR_SECONDS + _MARGIN * car.wanted_kwh
 
     def as_car(car: Candidate) -> Car:
-        leaves = int(np.searchsorted(edges, car.departure, side="right")) - 1 if car.wanted_kwh else slots
+        leaves = slot_of(edges, car.departure) if car.wanted_kwh else slots
         return Car(
             id=str(car.session.id),
             arrival_slot=0,
@@ -74,6 +77,8 @@ def build(
             max_kw=car.max_kw,
             delivered_kwh=0.0 if car.trial_kwh else car.delivered_kwh,
             priority=car.policy.priority,
+            doubtful_kwh=0.0 if car.trial_kwh else car.belief.doubtful_kwh,
+            may_leave_slot=car.belief.may_leave_slot(edges),
             reserved_kw=float(least(reserve.own_amps[car.index]).min()) * car.kw_per_amp,
         )
 
@@ -85,7 +90,7 @@ def build(
             max_periods=car.max_periods,
             unpaused_slots=slots if never_pause else int(np.sum(edges[:-1] < int(first_charge_ends[car.index]))),
             margin_kwh=margin_kwh(car),
-            spare=None if car.wanted_kwh else _SPARE[car.standing],
+            spare=None if car.wanted_kwh else SPARE[car.standing],
             held=None if afresh else _held(car, edges, site.clock_skew_seconds),
         )
 
@@ -97,10 +102,12 @@ def build(
         )
         for row, bound in enumerate(ledger.bounds)
     ]
+    supplies = [as_supply(car) for car in cars]
     base_load_kw = state.wiring.expected_load_kw().mean_per_slot(edges)
     for car in candidates:
         if car.standing == "unreachable":
             base_load_kw += car.granted.mean_per_slot(edges) * car.kw_per_amp
+    charges = billing.demand_charges(costs.peaks, edges)
     problem = Problem(
         slot_hours=np.diff(edges) / HOUR_SECONDS,
         prices=np.round(costs.prices.mean_per_slot(edges), 9),
@@ -108,29 +115,13 @@ def build(
         base_load_kw=base_load_kw,
         cars=tuple(map(as_car, cars)),
         limits=tuple(limits),
-        demand_charges=tuple(
-            DemandCharge(
-                costs.demand_charge_per_kw,
-                (edges[1:] > period.start.timestamp()) & (edges[1:] <= period.end.timestamp()),
-                period.peak_so_far_kw,
-                period.predicted_peak_kw,
-            )
-            for period in costs.periods
-            if costs.demand_charge_per_kw
-        ),
+        demand_charges=tuple(charges.values()),
         beta=site.beta,
     )
-    return Setting(problem, edges, cars, [as_supply(car) for car in cars])
-
-
-def _exact_departures(cars: Sequence[Candidate], now: float) -> list[int]:
-    def laxity_hours(car: Candidate) -> float:
-        return (car.departure - now) / HOUR_SECONDS - car.wanted_kwh / car.max_kw
-
-    ranked = sorted((car for car in cars if car.wanted_kwh), key=laxity_hours)
-    return [
-        car.departure for rank, car in enumerate(ranked) if rank < _EXACT_DEPARTURES or laxity_hours(car) < _TIGHT_HOURS
-    ]
+    if foresight is not None and any(car.wanted_kwh for car in cars):
+        peaks = [costs.peaks[index] for index in charges]
+        problem = foresight.inform(problem, ledger.now, peaks, costs.prices, state.wiring.expected_load_kw())
+    return Setting(problem, edges, cars, supplies)
 
 
 def _held(car: Candidate, edges: Floats, skew_seconds: int) -> Held | None:

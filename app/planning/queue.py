@@ -1,6 +1,6 @@
 """Gets sites that are behind to a worker. Postgres says which they are, so the broker may lose anything."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
@@ -15,6 +15,7 @@ from app.db import Db
 from app.models import Revision
 
 PLAN_TASK = "chargeloom.plan_site"
+REPLAY_TASK = "chargeloom.run_replay"
 QUEUE = "chargeloom"
 
 _ENQUEUE_AGAIN_AFTER = timedelta(seconds=5)
@@ -60,10 +61,10 @@ def claim_sites_behind(db: Db) -> list[str]:
     return list(db.scalars(claim.returning(Revision.site_id)))
 
 
-def enqueue(celery: Celery, site_ids: list[str]) -> None:
+def enqueue(celery: Celery, task: str, subjects: Sequence[str | int]) -> None:
     with _broker(celery) as connection:
-        for site_id in site_ids:
-            celery.send_task(PLAN_TASK, args=(site_id,), connection=connection)
+        for subject in subjects:
+            celery.send_task(task, args=(subject,), connection=connection)
 
 
 def worker_answers(celery: Celery) -> bool:

@@ -1,6 +1,6 @@
 """The slots that a site is planned on."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import ceil
 
 import numpy as np
@@ -12,8 +12,14 @@ HOUR_SECONDS = 3600
 HORIZON_SECONDS = 7 * 24 * HOUR_SECONDS
 """A car that stays longer is charged within this."""
 
+SPARE_SECONDS = 12 * HOUR_SECONDS
+"""How far ahead spare capacity is handed out."""
+
 _FINE_SECONDS = 24 * HOUR_SECONDS
 _MOST_CUTS = 400
+# Every exact departure is one more slot for all cars. Past so many, the cars with most time to spare are planned to
+# the slot edge before theirs.
+_EXACT_DEPARTURES = 48
 
 
 def slot_edges(now: float, end: float, cuts: Iterable[float]) -> Floats:
@@ -34,3 +40,14 @@ def slot_edges(now: float, end: float, cuts: Iterable[float]) -> Floats:
 
 def next_quarter(now: float) -> int:
     return (int(now) // QUARTER_SECONDS + 1) * QUARTER_SECONDS
+
+
+def exact_departures(cars: Sequence[tuple[int, float]], now: float) -> list[int]:
+    """The departures to cut slots at, from each car's departure and the hours that it must charge for."""
+    ranked = sorted(((departure - now) / HOUR_SECONDS - hours, departure) for departure, hours in cars)
+    return [departure for rank, (laxity, departure) in enumerate(ranked) if rank < _EXACT_DEPARTURES or laxity < 1]
+
+
+def slot_of(edges: Floats, departure: float) -> int:
+    """The first slot that a car is not there for the whole of."""
+    return int(np.searchsorted(edges, departure, side="right")) - 1

@@ -9,13 +9,16 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 from sqlalchemy import select
 
+from app.clock import moment
 from app.db import Db
 from app.errors import InvalidError
 from app.models import Session, Site, Token
+from app.sessions.history import History, load_visits
+from app.sessions.learning import LATEST_OF_DRIVER, LATEST_OF_SITE, Guess, predict
 from app.values import Body, Moment, Percent, Priority
 from optimizer.problem import energy_for_charge
 
-Source = Literal["api", "car", "token", "site"]
+Source = Literal["api", "car", "driver", "token", "learned", "site"]
 
 USUAL_ENERGY_KWH = 20.0
 USUAL_STAY_HOURS = 4.0
@@ -47,15 +50,17 @@ class _Energy(Body):
 
 
 class NeedBody(_Energy):
-    """What is left out comes from the next source: the car, the token, then the site."""
+    """What is left out comes from the next source: the car, the token, past sessions, then the site."""
 
     departure: Moment | None = None
     priority: Priority | None = None
     never_pause: bool | None = None
+    estimate: bool = False
+    """The driver's own guess. It is corrected by how earlier ones turned out, and the car may take more."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        if not self.model_dump(exclude_none=True):
+        if not self.model_dump(exclude_defaults=True):
             raise ValueError("give energy_kwh, departure or both")
         return self
 
@@ -102,6 +107,8 @@ class Stated(Body):
 
     energy_kwh: float | None = None
     departure: datetime | None = None
+    most_energy_kwh: float | None = None
+    earliest_departure: datetime | None = None
     battery_kwh: float | None = None
     min_amps: float | None = None
     max_amps: float | None = None
@@ -114,10 +121,13 @@ class Need(Body):
     energy_source: Source
     departure: datetime
     departure_source: Source
+    most_energy_kwh: float | None = None
+    earliest_departure: datetime | None = None
+    """For a learned need: still more cautious values, provided for where that does not raise the billed peak."""
 
     @property
     def is_guess(self) -> bool:
-        return self.energy_source in ("token", "site")
+        return self.energy_source not in ("api", "car")
 
 
 @dataclass(frozen=True)
@@ -130,6 +140,27 @@ class Policy:
     car: Stated
 
 
+def learn(db: Db, site: Site, session: Session, stated: Stated | None = None) -> dict[str, object]:
+    """What past sessions suggest for this one, or for the parts that its driver has stated, as it is stored."""
+    said = Guess(stated.energy_kwh, stated.departure.timestamp() if stated.departure else None) if stated else Guess()
+    guess = said
+    if site.need_quantile is not None:
+        visits = load_visits(db, site, None, latest=LATEST_OF_SITE)
+        if session.id_tag and len(visits) == LATEST_OF_SITE:
+            older = moment(visits[-1].arrival)
+            visits += load_visits(db, site, None, older, latest=LATEST_OF_DRIVER, id_tag=session.id_tag)
+        history = History(visits, ZoneInfo(site.timezone))
+        guess = predict(history, session.id_tag, session.started_at.timestamp(), site.need_quantile, said)
+    need: dict[str, object] = {}
+    if not stated or said.energy_kwh is not None:
+        amounts = {"energy_kwh": guess.energy_kwh if said.energy_kwh != 0 else 0.0, "most_energy_kwh": guess.most_kwh}
+        need |= {name: round(kwh, 3) for name, kwh in amounts.items() if kwh is not None}
+    if not stated or said.departure:
+        times = {"departure": guess.departure, "earliest_departure": guess.earliest_departure}
+        need |= {name: moment(int(seconds)).isoformat() for name, seconds in times.items() if seconds}
+    return need
+
+
 def load_policies(db: Db, site: Site, sessions: Sequence[Session]) -> dict[int, Policy]:
     keys = {session.id_tag.lower() for session in sessions if session.id_tag}
     tokens = {token.key: token for token in db.scalars(select(Token).where(Token.key.in_(keys)))} if keys else {}
@@ -140,18 +171,29 @@ def policy(session: Session, token: Token | None, site: Site) -> Policy:
     zone, car = ZoneInfo(site.timezone), Stated.model_validate(session.car_need or {})
     usual = Stated(energy_kwh=USUAL_ENERGY_KWH, departure=session.started_at + timedelta(hours=USUAL_STAY_HOURS))
     sources: list[tuple[Source, Stated]] = [
-        ("api", Stated.model_validate(session.api_need or {})),
+        ("api", Stated.model_validate((session.corrected_need is None and session.api_need) or {})),
         ("car", car),
+        ("driver", Stated.model_validate(session.corrected_need or {})),
         ("token", DefaultNeed.model_validate((token and token.default_need) or {}).stated(session, zone)),
+        ("learned", Stated.model_validate(session.learned_need or {})),
         ("site", DefaultNeed.model_validate(site.default_need).stated(session, zone)),
         ("site", usual),
     ]
-    energy_source, energy_kwh = next((name, said.energy_kwh) for name, said in sources if said.energy_kwh is not None)
-    departure_source, departure = next((name, said.departure) for name, said in sources if said.departure is not None)
+    energy_source, energy_kwh, on_energy = next(
+        (name, said.energy_kwh, said) for name, said in sources if said.energy_kwh is not None
+    )
+    departure_source, departure, on_departure = next(
+        (name, said.departure, said) for name, said in sources if said.departure is not None
+    )
     never_pause = [session.never_pause, token.never_pause if token else None, site.never_pause]
     return Policy(
         Need(
-            energy_kwh=energy_kwh, energy_source=energy_source, departure=departure, departure_source=departure_source
+            energy_kwh=energy_kwh,
+            energy_source=energy_source,
+            departure=departure,
+            departure_source=departure_source,
+            most_energy_kwh=on_energy.most_energy_kwh,
+            earliest_departure=on_departure.earliest_departure,
         ),
         priority=session.priority if session.priority is not None else token.priority if token else 0,
         never_pause=next(choice for choice in never_pause if choice is not None),

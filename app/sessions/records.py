@@ -13,7 +13,7 @@ from app.db import Db
 from app.errors import ConflictError, NotFoundError
 from app.models import Reading, Session, Site
 from app.paging import Page, Paging, page, rows
-from app.sessions.needs import Need, NeedBody, Policy, load_policies
+from app.sessions.needs import Need, NeedBody, Policy, learn, load_policies
 from app.values import Name
 
 
@@ -87,7 +87,11 @@ def read_need(db: Db, session_id: int) -> Need:
 def put_need(db: Db, session_id: int, body: NeedBody | None, now: datetime) -> Need:
     """With no body, the need goes back to the next source."""
     session = _running(db, session_id)
-    session.api_need = body.stated(session, now).model_dump(mode="json", exclude_none=True) if body else None
+    stated = body.stated(session, now) if body else None
+    session.api_need = stated.model_dump(mode="json", exclude_none=True) if stated else None
+    session.corrected_need = (
+        learn(db, db.get_one(Site, session.site_id), session, stated) if body and body.estimate else None
+    )
     session.priority, session.never_pause = (body.priority, body.never_pause) if body else (None, None)
     changes.replan(db, session.site_id, "need")
     return read_need(db, session_id)

@@ -1,14 +1,17 @@
 """A site's metered load by the quarter of an hour, and the peaks that it is billed for."""
 
 from collections import defaultdict
+from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import func, select
+import numpy as np
+from sqlalchemy import Integer, cast, extract, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from app.clock import moment
 from app.db import Db
 from app.models import Demand
+from app.steps import Floats
 
 QUARTER_SECONDS = 900
 # A longer gap between readings is spread over this much: a wrong clock must not write years of rows.
@@ -44,7 +47,32 @@ class Tally:
             db.connection().execute(new.on_conflict_do_update(constraint="pk_demand", set_=sums), rows)
 
 
-def peak_kw(db: Db, site_id: str, start: datetime, end: datetime) -> float:
-    """The highest mean over a quarter of an hour."""
-    highest = select(func.max(Demand.charging_kwh + Demand.other_kwh)).filter_by(site_id=site_id)
-    return (db.scalar(highest.where(Demand.starts_at >= start, Demand.starts_at < end)) or 0.0) * 3600 / QUARTER_SECONDS
+@dataclass(frozen=True)
+class Metered:
+    """A site's energy in each quarter of an hour from some time on."""
+
+    start: int
+    kwh: Floats
+
+    @classmethod
+    def empty(cls, start: float, end: float) -> "Metered":
+        first = int(start // QUARTER_SECONDS)
+        return cls(first * QUARTER_SECONDS, np.zeros(int(end // QUARTER_SECONDS) - first + 1))
+
+    def mean_kw(self, times: Floats) -> Floats:
+        """Over the quarters that hold these times. Those not recorded are left out."""
+        quarters = ((times - self.start) // QUARTER_SECONDS).astype(int)
+        kwh: Floats = self.kwh[quarters[(quarters >= 0) & (quarters < len(self.kwh))]]
+        return kwh * (3600 / QUARTER_SECONDS)
+
+
+def load_metered(db: Db, site_id: str, start: float, end: float) -> Metered:
+    metered = Metered.empty(start, end)
+    quarter = cast((extract("epoch", Demand.starts_at) - metered.start) / QUARTER_SECONDS, Integer)
+    quarters, kwh = db.execute(
+        select(func.array_agg(quarter), func.array_agg(Demand.charging_kwh + Demand.other_kwh))
+        .select_from(Demand)
+        .where(Demand.site_id == site_id, Demand.starts_at.between(moment(metered.start), moment(end)))
+    ).one()
+    metered.kwh[quarters or []] = kwh or []
+    return metered

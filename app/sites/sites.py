@@ -16,8 +16,9 @@ from app.db import Db, lock_site
 from app.errors import ConflictError, InvalidError, NotFoundError
 from app.models import Charger, Connector, Revision, Site
 from app.paging import Page, Paging, page
+from app.sessions.learning import DEFAULT_QUANTILE
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
-from app.values import Amps, Body, Kilowatts, Zone
+from app.values import Amps, Body, Kilowatts, Quantile, Zone
 from optimizer import DEFAULT_STRATEGY, STRATEGIES
 from optimizer.problem import DEFAULT_BETA
 from optimizer.strategies import check_strategy
@@ -53,6 +54,8 @@ class SiteBody(Body):
     """Every new car gets at least its minimum for this long, for cars that fall asleep if made to wait."""
     never_pause: bool = False
     default_need: DefaultNeed = DefaultNeed(energy_kwh=USUAL_ENERGY_KWH, stay_hours=USUAL_STAY_HOURS)
+    need_quantile: Quantile | None = DEFAULT_QUANTILE
+    """How cautious a learned need is: enough for this part of similar sessions. Null learns nothing."""
 
 
 class SiteView(SiteBody):

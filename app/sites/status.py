@@ -75,15 +75,15 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
     site = get_site(db, site_id)
     state, revision = load_state(db, site, clock), db.get_one(Revision, site_id)
     ledger, now = state.ledger, moment(state.ledger.now)
-    period = load_costs(db, site, now, now).periods[0]
+    peak = load_costs(db, site, ledger.now, ledger.now + 1).peaks[0]
     return SiteStatus(
         site=site_id,
         time=now,
         plan_up_to_date=revision.planned_revision == revision.revision,
         power_kw=round(sum(session.power_kw or 0 for session in state.sessions.values()), 3),
-        period_start=period.start,
-        peak_so_far_kw=round(period.peak_so_far_kw, 3),
-        predicted_peak_kw=round(period.predicted_peak_kw, 3),
+        period_start=moment(peak.start),
+        peak_so_far_kw=round(peak.so_far_kw, 3),
+        predicted_peak_kw=round(peak.predicted_kw, 3),
         circuits=[
             BoundView(
                 circuit=bound.circuit,

@@ -1,69 +1,72 @@
-"""What power will cost a site: its tariff, its uploaded prices, and where its billed peak stands."""
+"""What power will cost a site: its tariff, its uploaded prices, and where its billed peaks stand."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from functools import partial
-from math import inf
-from statistics import fmean
+from math import ceil, inf
 from zoneinfo import ZoneInfo
 
 from app import series
+from app.clock import moment
 from app.db import Db
 from app.models import Price, Site
-from app.sites import demand
+from app.sites.demand import load_metered
 from app.steps import Steps
-from app.tariffs.tariff import BillingPeriod, Tariff, billing_period
+from app.tariffs.billing import Billing, Peak
+from app.tariffs.tariff import Tariff
 
-# How many earlier periods the predicted peak is the mean of.
-_REMEMBERED: dict[BillingPeriod, int] = {"month": 3, "week": 4, "day": 14}
-
-
-@dataclass(frozen=True)
-class Period:
-    start: datetime
-    end: datetime
-    peak_so_far_kw: float
-    predicted_peak_kw: float
+DAY_SECONDS = 86_400
+FORECAST_FROM_DAYS = 7
+"""A series that ended longer ago than this is not repeated."""
 
 
 @dataclass(frozen=True)
 class Costs:
     prices: Steps
+    uploaded: Steps
+    """Infinite where the price is not from an uploaded series."""
+    is_forecast: bool
+    """Whether the other prices are a forecast, and not the tariff's rates."""
     currency: str | None
-    demand_charge_per_kw: float
-    periods: list[Period]
-    """The billing periods that the times asked for fall in; the first is the present one."""
+    peaks: list[Peak]
 
 
-def load_costs(db: Db, site: Site, start: datetime, end: datetime) -> Costs:
-    tariff, zone = site.tariff and Tariff.model_validate(site.tariff), ZoneInfo(site.timezone)
-    uploaded = series.read(db, Price, {"site_id": site.id}, start, end)
-    # With no tariff to fall back on, unpriced times are taken as dear, or all charging would be put off to them.
-    rates = (
-        tariff.prices(zone, start, end) if tariff else Steps.constant(max((span[2] for span in uploaded), default=0))
+def site_tariff(site: Site) -> Tariff | None:
+    return Tariff.model_validate(site.tariff) if site.tariff else None
+
+
+def load_costs(db: Db, site: Site, start: float, end: float) -> Costs:
+    tariff, zone = site_tariff(site), ZoneInfo(site.timezone)
+    since = start - FORECAST_FROM_DAYS * DAY_SECONDS if forecasts(tariff) else start
+    uploaded = Steps.spans(series.read(db, Price, {"site_id": site.id}, moment(since), moment(end)), elsewhere=inf)
+    rates = tariff.prices(zone, moment(start), moment(end)) if tariff else None
+    billing = Billing(tariff, zone)
+    metered = load_metered(db, site.id, billing.remembered(start)[-1][0], start)
+    return Costs(
+        prices=blend(uploaded, rates, start, end, forecast=forecasts(tariff)),
+        uploaded=uploaded,
+        is_forecast=forecasts(tariff) and bool(uploaded.times),
+        currency=tariff.currency if tariff else None,
+        peaks=billing.peaks(metered, start, end),
     )
-    prices = Steps.spans(uploaded, elsewhere=inf).combine(rates, lambda price, rate: rate if price == inf else price)
-    periods = billing_periods(
-        tariff.billing_period if tariff else "month", zone, start, end, partial(demand.peak_kw, db, site.id)
-    )
-    if not tariff:
-        return Costs(prices, None, 0.0, periods)
-    return Costs(prices, tariff.currency, float(tariff.demand_charge_per_kw), periods)
 
 
-def billing_periods(
-    kind: BillingPeriod, zone: ZoneInfo, start: datetime, end: datetime, peak_kw: Callable[[datetime, datetime], float]
-) -> list[Period]:
-    """`peak_kw` gives the metered peak between two times."""
-    present = earlier = billing_period(kind, zone, start)
-    peaks = []
-    for _ in range(_REMEMBERED[kind]):
-        earlier = billing_period(kind, zone, earlier[0] - timedelta(seconds=1))
-        peaks.append(peak_kw(*earlier))
-    so_far_kw = peak_kw(*present)
-    predicted_kw = fmean([peak for peak in peaks if peak] or [0.0])
-    periods = [Period(*present, so_far_kw, predicted_kw)]
-    while periods[-1].end < end:
-        periods.append(Period(*billing_period(kind, zone, periods[-1].end), 0.0, predicted_kw or so_far_kw))
-    return periods
+def forecasts(tariff: Tariff | None) -> bool:
+    return tariff is None or tariff.price_forecast == "last-day"
+
+
+def blend(uploaded: Steps, rates: Steps | None, start: float, end: float, *, forecast: bool) -> Steps:
+    """The uploaded price where there is one; else, as a forecast, that of the latest day before; else the rate."""
+
+    def fill(known: Steps, other: Steps) -> Steps:
+        return known.combine(other, lambda price, instead: instead if price == inf else price)
+
+    prices = uploaded.during(start, end)
+    for days in (
+        range(1, FORECAST_FROM_DAYS + ceil((end - start) / DAY_SECONDS) + 1) if forecast and uploaded.times else ()
+    ):
+        if inf not in prices.values:
+            break
+        earlier = uploaded.during(start - days * DAY_SECONDS, end - days * DAY_SECONDS)
+        prices = fill(prices, Steps(tuple(time + days * DAY_SECONDS for time in earlier.times), earlier.values))
+    # With nothing else to go on, unpriced times are taken as dear, or all charging would be put off to them.
+    dearest = Steps.constant(max((price for price in prices.values if price != inf), default=0))
+    return fill(prices, rates.during(start, end) if rates else dearest)

@@ -7,6 +7,7 @@ from app.db import Db
 from app.errors import NotFoundError
 from app.models import Price
 from app.sites.sites import get_site, rewire
+from app.tariffs.costs import site_tariff
 from app.tariffs.tariff import Tariff
 
 
@@ -34,7 +35,7 @@ def put_prices(db: Db, site_id: str, spans: Sequence[series.Span]) -> str | None
     site = rewire(db, site_id)
     series.merge(db, Price, price_owner(db, site_id), spans)
     changes.replan(db, site_id, "prices")
-    return Tariff.model_validate(site.tariff).currency if site.tariff else None
+    return tariff.currency if (tariff := site_tariff(site)) else None
 
 
 def delete_prices(db: Db, site_id: str) -> None:

@@ -1,14 +1,16 @@
 """A tariff: time-of-use rates in the site's own time, and a demand charge."""
 
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
 from app.steps import Steps
-from app.values import Body
+from app.tariffs.urdb import from_urdb, is_urdb
+from app.values import Body, Text
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 BillingPeriod = Literal["day", "week", "month"]
@@ -57,14 +59,35 @@ class Rate(Window):
     price_per_kwh: Money
 
 
+class WindowedCharge(Body):
+    """A demand charge on the highest quarter-hour mean within some windows of the billing period."""
+
+    price_per_kw: Annotated[Money, Field(ge=0)]
+    windows: list[Window] = Field(min_length=1, max_length=100)
+
+
 class Tariff(Body):
+    """A tariff from the OpenEI Utility Rate Database is taken as it is, and turned into this."""
+
+    name: Text | None = None
     currency: str | None = Field(None, pattern="^[A-Za-z]{3}$")
     billing_period: BillingPeriod = "month"
     demand_charge_per_kw: Annotated[Money, Field(ge=0)] = Decimal(0)
     """On the period's highest mean load over a quarter of an hour."""
+    demand_charges: list[WindowedCharge] = Field([], max_length=24)
+    """Each is charged on top of `demand_charge_per_kw`."""
     export_price_per_kwh: Money | None = None
-    rates: list[Rate] = Field(min_length=1, max_length=300)
+    rates: list[Rate] = Field(min_length=1, max_length=600)
     """The first that matches applies."""
+    price_forecast: Literal["rates", "last-day"] = "rates"
+    """What is planned on where uploaded prices run out: the rates, or the latest day's prices over again."""
+    not_modelled: list[Text] = Field([], max_length=200)
+    """The parts of an imported tariff that are neither planned for nor in any cost."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_urdb(cls, document: Any) -> Any:
+        return from_urdb(document) if is_urdb(document) else document
 
     @model_validator(mode="after")
     def _has_no_gap(self) -> Self:
@@ -84,17 +107,29 @@ class Tariff(Body):
         return sorted({0}.union(*(rate.edges for rate in self.rates)))
 
     def price_at(self, moment: datetime, zone: ZoneInfo) -> Decimal:
-        local = moment.astimezone(zone)
-        when = local.month, DAYS[local.weekday()], local.hour * 60 + local.minute
+        when = _on_the_clock(moment, zone)
         return next(rate.price_per_kwh for rate in self.rates if rate.covers(*when))
 
     def prices(self, zone: ZoneInfo, start: datetime, end: datetime) -> Steps:
-        times = window_changes(self._edges(), zone, start, end)
+        times = _window_changes(self._edges(), zone, start, end)
         prices = [float(self.price_at(moment, zone)) for moment in (start, *times)]
         return Steps.of([moment.timestamp() for moment in times], prices)
 
 
-def window_changes(minutes: list[int], zone: ZoneInfo, start: datetime, end: datetime) -> list[datetime]:
+def _on_the_clock(moment: datetime, zone: ZoneInfo) -> tuple[int, Day, int]:
+    local = moment.astimezone(zone)
+    return local.month, DAYS[local.weekday()], local.hour * 60 + local.minute
+
+
+def within(windows: Sequence[Window], zone: ZoneInfo, start: datetime, end: datetime) -> Steps:
+    """1 while any of the windows is open, between these times."""
+    times = _window_changes(sorted({0}.union(*(window.edges for window in windows))), zone, start, end)
+    clocks = [_on_the_clock(moment, zone) for moment in (start, *times)]
+    is_open = [any(window.covers(*clock) for window in windows) for clock in clocks]
+    return Steps.of([moment.timestamp() for moment in times], is_open)
+
+
+def _window_changes(minutes: list[int], zone: ZoneInfo, start: datetime, end: datetime) -> list[datetime]:
     """Every instant at which the local clock reaches one of these minutes of the day, or jumps."""
     moments = set()
     first, last = start.astimezone(zone).date(), end.astimezone(zone).date()
@@ -102,9 +137,9 @@ def window_changes(minutes: list[int], zone: ZoneInfo, start: datetime, end: dat
         for minute in minutes:
             local = datetime.combine(day, time(minute // 60, minute % 60), zone)
             moments |= {local.astimezone(UTC), local.replace(fold=1).astimezone(UTC)}
-        midnight = _midnight(day, zone)
-        if _midnight(day + timedelta(1), zone) - midnight != timedelta(1):
-            moments |= {midnight + timedelta(minutes=15 * quarter) for quarter in range(104)}
+        begins = midnight(day, zone)
+        if midnight(day + timedelta(1), zone) - begins != timedelta(1):
+            moments |= {begins + timedelta(minutes=15 * quarter) for quarter in range(104)}
     return sorted(moment for moment in moments if start < moment < end)
 
 
@@ -117,8 +152,8 @@ def billing_period(kind: BillingPeriod, zone: ZoneInfo, moment: datetime) -> tup
     else:
         first = day - timedelta(day.weekday() if kind == "week" else 0)
         following = first + timedelta(7 if kind == "week" else 1)
-    return _midnight(first, zone), _midnight(following, zone)
+    return midnight(first, zone), midnight(following, zone)
 
 
-def _midnight(day: date, zone: ZoneInfo) -> datetime:
+def midnight(day: date, zone: ZoneInfo) -> datetime:
     return datetime.combine(day, time(), zone).astimezone(UTC)

@@ -66,7 +66,9 @@ def upgrade() -> None:
         sa.Column("amps", sa.ARRAY(sa.Double()), nullable=True),
         sa.Column("soc_percent", sa.Double(), nullable=True),
         sa.Column("api_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("corrected_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("car_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("learned_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("priority", sa.Integer(), nullable=True),
         sa.Column("never_pause", sa.Boolean(), nullable=True),
         sa.Column("terminals", sa.ARRAY(sa.Integer()), nullable=True),
@@ -106,6 +108,7 @@ def upgrade() -> None:
         sa.Column("first_charge_minutes", sa.Double(), nullable=False),
         sa.Column("never_pause", sa.Boolean(), nullable=False),
         sa.Column("default_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("need_quantile", sa.Double(), nullable=True),
         sa.Column("tariff", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sites")),
     )
@@ -192,6 +195,24 @@ def upgrade() -> None:
         sa.UniqueConstraint("charger_id", "digest", name=op.f("uq_readings_charger_id_digest")),
     )
     op.create_index(op.f("ix_readings_session_id_id"), "readings", ["session_id", "id"], unique=False)
+    op.create_table(
+        "replays",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("request", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("enqueued_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("progress", sa.Double(), nullable=False),
+        sa.Column("error", sa.Text(), nullable=True),
+        sa.Column("result", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("report", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_replays_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_replays")),
+    )
+    op.create_index(op.f("ix_replays_site_id"), "replays", ["site_id"], unique=False)
+    op.create_index(op.f("ix_replays_status"), "replays", ["status"], unique=False)
     op.create_table(
         "revisions",
         sa.Column("site_id", sa.Text(), nullable=False),

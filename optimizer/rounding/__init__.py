@@ -5,17 +5,27 @@ that is left. Cars whose share is under the minimum current thereby take turns.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimizer.plan import Plan
-from optimizer.problem import Floats, Mask
+from optimizer.problem import Floats, Mask, Problem
 from optimizer.rounding.board import Board
-from optimizer.rounding.spare import share_spare
+from optimizer.rounding.spare import share_spare, spare_load_kw
 from optimizer.rounding.supply import DEFAULT_MAX_PERIODS, Held, Rounded, Spare, Supply
+from optimizer.strategies import solve
 
-__all__ = ["DEFAULT_MAX_PERIODS", "Held", "Rounded", "Spare", "Supply", "round_plan"]
+__all__ = [
+    "DEFAULT_MAX_PERIODS",
+    "Held",
+    "Rounded",
+    "Spare",
+    "Supply",
+    "round_plan",
+    "solve_beside_spare",
+    "with_spare",
+]
 
 # Every new profile is a flash write on the charger, so held schedules stay while they are this close to the plan.
 _DEARER_BY = 0.01
@@ -53,6 +63,23 @@ def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0)
     return Rounded(best.board.amps, best.kept)
 
 
+def solve_beside_spare(problem: Problem, supplies: Sequence[Supply], strategy: str) -> Plan:
+    """A plan that leaves room under the billed peak for what the claims on spare capacity will take anyway."""
+    spare_kw = spare_load_kw(supplies, problem)
+    if not (problem.demand_charges and spare_kw.any()):
+        return solve(problem, strategy)
+    return replace(solve(replace(problem, base_load_kw=problem.base_load_kw + spare_kw), strategy), problem=problem)
+
+
+def with_spare(plan: Plan, supplies: Sequence[Supply]) -> Floats:
+    """The plan's power as it is, not rounded, and what it leaves given to the cars that have a claim on that."""
+    board = Board(plan, supplies, guard_hours=0)
+    for car, power_kw in enumerate(plan.power_kw):
+        board.room.give(car, power_kw)
+    share_spare(board, np.zeros(len(supplies), dtype=bool))
+    return board.room.power_kw
+
+
 def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: list[int]) -> _Outcome:
     problem, board = plan.problem, Board(plan, supplies, guard_hours)
     kept = np.zeros(len(supplies), dtype=bool)
@@ -80,7 +107,7 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
     _make_room(board, moving, shares_kwh)
     for car in moving:
         if plan.shortfall_kwh[car]:
-            board.fill(car, problem.needs_kwh[car])
+            board.fill(car, problem.firm_kwh[car])
 
     energy_kwh = power_kw @ problem.slot_hours
     for car in moving:
@@ -92,7 +119,9 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
 
 
 def _firm_kwh(plan: Plan, supplies: Sequence[Supply]) -> Floats:
-    return plan.problem.needs_kwh - np.array([supply.margin_kwh for supply in supplies], dtype=np.float64)
+    return np.maximum(plan.problem.firm_kwh, plan.energy_kwh) - np.array(
+        [supply.margin_kwh for supply in supplies], dtype=np.float64
+    )
 
 
 def _make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:

@@ -1,11 +1,13 @@
 """Hands what a plan leaves over to the cars that are outside it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from optimizer.problem import Ints, Mask
+from optimizer.problem import Floats, Ints, Mask, Problem
 from optimizer.rounding.board import Board
 from optimizer.rounding.periods import period_starts
-from optimizer.rounding.supply import Spare
+from optimizer.rounding.supply import Spare, Supply
 
 _SOON_HOURS = 1.0
 _GOOD_ENOUGH = 0.75
@@ -32,6 +34,16 @@ def share_spare(board: Board, kept: Mask) -> None:
     for claim, car in claims:
         if claim == Spare.PROBE:
             kept[car] = _offer(board, car, _minimum(board, car))
+
+
+def spare_load_kw(supplies: Sequence[Supply], problem: Problem) -> Floats:
+    """What claimants will take in the next hour whatever the peak. Unless the plan makes way, each one raises it."""
+    taken_kw = [
+        most_kw if supply.spare == Spare.LATE else supply.min_amps * supply.kw_per_amp
+        for supply, most_kw in zip(supplies, problem.max_kw, strict=True)
+        if supply.spare in (Spare.LATE, Spare.EXTRA)
+    ]
+    return np.where(problem.edges_hours[:-1] < _SOON_HOURS, float(sum(taken_kw)), 0.0)
 
 
 def _minimum(board: Board, car: int) -> Ints:

@@ -11,6 +11,7 @@ from optimizer.lp import SolverError
 from optimizer.plan import Plan
 from optimizer.problem import Problem
 from optimizer.strategies.cost_fairness import cost_fairness
+from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
 from optimizer.strategies.rules import asap, even, least_laxity
 
@@ -20,12 +21,15 @@ DEFAULT_STRATEGY = "otcsa"
 STRATEGIES: dict[str, Callable[[Problem], Plan]] = {
     "otcsa": otcsa,
     "cost-fairness": cost_fairness,
+    "lookahead": lookahead,
     "asap": asap,
     "even": even,
     "least-laxity": least_laxity,
     "fsc1": fsc1,
     "fsc2": fsc2,
 }
+LOOK_AHEAD = {"lookahead"}
+"""The strategies that use a problem's scenarios and outlooks, which take time to prepare."""
 
 
 def check_strategy(name: str) -> str:

@@ -19,13 +19,11 @@ _FIRST_RADIUS = 0.25
 _LAST_RADIUS = 1e-3
 _MOST_STEPS = 30
 _WORTHWHILE_GAIN = 1e-4
-# The search may take this part of the problem's time limit; then the best schedule so far stands.
-_SEARCH_SHARE = 0.125
 
 
 def cost_fairness(problem: Problem) -> Plan:
     model = ChargingModel(problem)
-    search_until = time.monotonic() + _SEARCH_SHARE * problem.time_limit_seconds
+    search_until = min(time.monotonic() + problem.search_seconds, model.deadline)
     cheapest = model.finish_early(within_kw=model.minimise_bill())
     if problem.beta == 0:
         return Plan(problem, cheapest)

@@ -98,7 +98,7 @@ def test_a_car_that_may_not_pause_trickles_through_dear_hours():
 @pytest.mark.parametrize(
     ("prices", "holding", "kept"),
     [
-        ([1, 1, 1, 1], [31, 1 + 31, 1, 0], True),
+        ([1, 1, 1, 1], [29, 29, 6, 0], True),
         ([1, 1, 1, 1], [32, 31, 0, 0], False),
         ([1, 1, 1, 1], [0, 0, 32, 32], False),
         ([2, 2, 1, 1], [32, 32, 0, 0], False),

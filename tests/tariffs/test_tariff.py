@@ -3,7 +3,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from app.tariffs.costs import billing_periods
+from app.sites.demand import Metered
+from app.steps import Steps
+from app.tariffs.billing import Billing
+from app.tariffs.costs import blend
 from app.tariffs.tariff import Tariff, billing_period
 
 AMSTERDAM = ZoneInfo("Europe/Amsterdam")
@@ -75,9 +78,19 @@ def test_billing_periods_turn_at_local_midnight(kind, start, end):
 
 
 def test_the_peak_starts_again_when_the_period_turns_and_idle_periods_predict_nothing():
-    def peak_kw(start, end):
-        return {1: 99, 2: 10, 3: 0, 4: 30, 5: 7}.get(start.astimezone(AMSTERDAM).month, 0)
+    now = utc("2030-05-31T20:00").timestamp()
+    metered = Metered.empty(utc("2030-01-01T00:00").timestamp(), now)
+    for month, peak_kw in {1: 99, 2: 10, 4: 30, 5: 7}.items():
+        metered.kwh[int(utc(f"2030-0{month}-15T12:00").timestamp() - metered.start) // 900] = peak_kw / 4
+    may, june = Billing(tariff(), AMSTERDAM).peaks(metered, now, now + 12 * 3600)
+    assert (may.so_far_kw, may.predicted_kw, june.so_far_kw) == (7, 20, 0)
+    assert may.end == june.start == utc("2030-05-31T22:00").timestamp()
 
-    may, june = billing_periods("month", AMSTERDAM, utc("2030-05-31T20:00"), utc("2030-06-01T08:00"), peak_kw)
-    assert (may.peak_so_far_kw, may.predicted_peak_kw, june.peak_so_far_kw) == (7, 20, 0)
-    assert may.end == june.start == utc("2030-05-31T22:00")
+
+def test_where_prices_run_out_the_rates_or_the_last_day_take_over():
+    day = 86_400
+    uploaded = Steps.spans([(0, day / 2, 1), (day / 2, day, 2)], elsewhere=float("inf"))
+    times = [day * part for part in (0.75, 1.25, 1.75, 2.25)]
+    for forecast, expected in ((False, [2, 9, 9, 9]), (True, [2, 1, 2, 1])):
+        prices = blend(uploaded, Steps.constant(9), day * 0.6, day * 3, forecast=forecast)
+        assert [prices.at(time) for time in times] == expected

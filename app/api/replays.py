@@ -1,0 +1,40 @@
+from fastapi import APIRouter, Response
+from fastapi.responses import HTMLResponse
+
+from app.api.access import Id, JsonRoute, Number, Pages, Server
+from app.paging import Page
+from app.replay import jobs
+from app.replay.jobs import ReplayBody, ReplayView
+
+router = APIRouter(prefix="/sites/{site}/replays", tags=["replays"], route_class=JsonRoute)
+
+
+@router.post("", status_code=202)
+async def create_replay(server: Server, site: Id, body: ReplayBody | None = None) -> ReplayView:
+    """Compare strategies over the site's own finished sessions. Read it back until its `status` is `done`."""
+    return await server.database.run(jobs.create, site, body or ReplayBody(), server.clock.now())
+
+
+@router.get("")
+async def list_replays(server: Server, site: Id, paging: Pages) -> Page[ReplayView]:
+    """Newest first."""
+    return await server.database.run(jobs.list_all, site, paging)
+
+
+@router.get("/{replay}")
+async def read_replay(server: Server, site: Id, replay: Number) -> ReplayView:
+    return await server.database.run(jobs.read, site, replay)
+
+
+@router.get("/{replay}/report", response_class=HTMLResponse)
+async def read_report(server: Server, site: Id, replay: Number) -> Response:
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    return HTMLResponse(
+        await server.database.run(jobs.read_report, site, replay), headers={"Content-Security-Policy": policy}
+    )
+
+
+@router.delete("/{replay}", status_code=204)
+async def delete_replay(server: Server, site: Id, replay: Number) -> None:
+    """One that is running stops."""
+    await server.database.run(jobs.delete, site, replay)

@@ -1,0 +1,104 @@
+"""The options of `chargeloom replay`."""
+
+from datetime import datetime
+from math import inf, isfinite
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from typer import Argument, Option
+
+from app.errors import InvalidError
+
+_DATE = ["%Y-%m-%d"]
+_OUTPUT, _NEEDS, _PRICES, _READING = "Output", "Needs and currents", "Prices", "Reading files"
+
+
+def replay(
+    sessions: Annotated[
+        list[Path], Argument(metavar="SESSIONS", help="CSV or xlsx with arrival, departure and energy_kwh.")
+    ],
+    tariff: Annotated[Path, Option(help="Our JSON, or OpenEI URDB JSON.")],
+    timezone: Annotated[str, Option(help="The site's, such as Europe/Oslo.")],
+    capacity_kw: Annotated[float, Option(min=0, help="The site's.")],
+    max_kw: Annotated[float | None, Option(min=0.1, help="For sessions that give none.", show_default="7.4")] = None,
+    start: Annotated[datetime | None, Option("--from", formats=_DATE, help="Earlier sessions are history.")] = None,
+    end: Annotated[datetime | None, Option("--to", formats=_DATE, help="Exclusive.")] = None,
+    strategy: Annotated[
+        str, Option(help="Any of `plan`'s, and offline, with commas.")
+    ] = "asap,otcsa,lookahead,offline",
+    beta: Annotated[float | None, Option(min=0, max=1, help="For cost-fairness.")] = None,
+    as_json: Annotated[bool, Option("--json", help="JSON in place of a table.", rich_help_panel=_OUTPUT)] = False,
+    html: Annotated[
+        Path | None, Option("--html", "--report", help="Also write a report.", rich_help_panel=_OUTPUT)
+    ] = None,
+    needs: Annotated[
+        Literal["true", "stated", "unknown"],
+        Option(help="What strategies are told of each car.", rich_help_panel=_NEEDS),
+    ] = "true",
+    quantile: Annotated[
+        float | None, Option(min=0.5, max=1, help="How cautious learned needs are.", rich_help_panel=_NEEDS)
+    ] = None,
+    learn: Annotated[bool, Option(help="Learn needs from earlier sessions.", rich_help_panel=_NEEDS)] = True,
+    real_currents: Annotated[
+        bool, Option("--real-currents", help="Whole amps, and zero or at least the minimum.", rich_help_panel=_NEEDS)
+    ] = False,
+    voltage: Annotated[float, Option(min=90, max=700, help="For --real-currents.", rich_help_panel=_NEEDS)] = 230,
+    min_amps: Annotated[int, Option(min=1, max=1000, help="For --real-currents.", rich_help_panel=_NEEDS)] = 6,
+    prices: Annotated[
+        Path | None, Option(help="A series in place of the tariff's rates.", rich_help_panel=_PRICES)
+    ] = None,
+    price_unit: Annotated[str | None, Option(help="kWh, MWh or ct/kWh.", rich_help_panel=_PRICES)] = None,
+    adder_per_kwh: Annotated[float, Option(help="Added to each price.", rich_help_panel=_PRICES)] = 0,
+    tax_factor: Annotated[float, Option(min=0, max=10, help="Applied after the adder.", rich_help_panel=_PRICES)] = 1,
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME=TITLE", help="Which column holds a field.", rich_help_panel=_READING)
+    ] = None,
+    energy_unit: Annotated[str | None, Option(help="kWh or Wh.", rich_help_panel=_READING)] = None,
+    date_order: Annotated[Literal["day-first", "month-first"] | None, Option(rich_help_panel=_READING)] = None,
+    decimal: Annotated[Literal["point", "comma"] | None, Option(rich_help_panel=_READING)] = None,
+    encoding: Annotated[str | None, Option(help="Such as cp1251.", rich_help_panel=_READING)] = None,
+) -> None:
+    """Show what past sessions would have cost under each strategy."""
+    from app.cli import replay as steps
+    from app.files.series import SeriesOptions
+    from app.files.sessions import SessionOptions
+    from app.replay.setting import NO_PRICES, RealCurrents, Setting, check_strategies
+    from app.sessions.learning import DEFAULT_QUANTILE
+    from app.values import check_zone
+    from optimizer.problem import DEFAULT_BETA
+
+    numbers = (capacity_kw, max_kw, beta, quantile, voltage, adder_per_kwh, tax_factor)
+    try:
+        zone = ZoneInfo(check_zone(timezone))
+        strategies = check_strategies([name.strip() for name in strategy.split(",")])
+        if not all(isfinite(number or 0) for number in numbers):
+            raise ValueError("the options' numbers must be finite")
+        if start and end and start >= end:
+            raise ValueError("--to must be after --from")
+    except ValueError as error:
+        raise InvalidError(str(error)) from None
+
+    reading = SessionOptions(
+        zone, max_kw, steps.column_mapping(column or ()), energy_unit, date_order, decimal, encoding
+    )
+    visits, notes = steps.load_sessions(sessions, reading)
+    uploaded = NO_PRICES
+    if prices is not None:
+        options = SeriesOptions(unit=price_unit, date_order=date_order, decimal=decimal, encoding=encoding)
+        uploaded, price_notes = steps.load_prices(prices, options, timezone, adder_per_kwh, tax_factor)
+        notes += price_notes
+    setting = Setting(
+        visits,
+        start.replace(tzinfo=zone).timestamp() if start else -inf,
+        end.replace(tzinfo=zone).timestamp() if end else inf,
+        zone,
+        steps.load_tariff(tariff),
+        capacity_kw,
+        uploaded_prices=uploaded,
+        needs=needs,
+        quantile=(quantile or DEFAULT_QUANTILE) if learn else None,
+        currents=RealCurrents(voltage, min_amps) if real_currents else None,
+        beta=DEFAULT_BETA if beta is None else beta,
+    )
+    steps.run_replay(", ".join(path.name for path in sessions), setting, strategies, notes, html, as_json=as_json)

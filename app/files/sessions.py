@@ -1,0 +1,183 @@
+"""A file of past charging sessions."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from app.errors import InvalidError
+from app.files import units
+from app.files.numbers import DecimalMark, read_amounts
+from app.files.table import Table, Wanted, read_table
+from app.files.times import DateOrder, instant_after, instants, read_times, zone_in_title
+from app.sessions.history import USUAL_MAX_KW, Visit, at_least_its_mean
+
+_SAID = "(stated|estimated|requested|planned|expected)"
+_ZONE = "(_?(date|time|at|datetime|timestamp))*(_(utc|gmt|local|cet|cest))*"
+_ENERGY_UNIT = "(_(in_)?[km]?wh)?"
+
+# The columns that could be taken for others come first.
+_COLUMNS = {
+    "stated_departure": (rf"{_SAID}_(departure|end|disconnect){_ZONE}",),
+    "stated_energy_kwh": (rf"{_SAID}_(energy|[km]?wh){_ENERGY_UNIT}", rf"(energy|k_?wh)_?{_SAID}{_ENERGY_UNIT}"),
+    "arrival": (
+        rf"(arrival|arrived|connection|connect|connected|plug_?in|plugged_in|start_plugin){_ZONE}",
+        rf"(session_|transaction_)?(start|started|begin){_ZONE}",
+    ),
+    "departure": (
+        rf"(departure|departed|disconnect|disconnected|plug_?out|unplug|unplugged|end_plugout){_ZONE}",
+        rf"(session_|transaction_)?(end|ended|stop|stopped){_ZONE}",
+    ),
+    "energy_kwh": (
+        rf"((delivered|total|charged)_)?energy(_(delivered|charged|consumed))?{_ENERGY_UNIT}",
+        rf"k_?wh_?(delivered|total)|(\w+_)?[km]?wh|consumption{_ENERGY_UNIT}",
+    ),
+    "max_kw": (r"(max|maximum|peak)_(power(_[km]?w)?|[km]?w)|p_?max(_[km]?w)?",),
+    "user": (r"(user|driver|customer)(_?id)?", r"id_tag|tag|token|rfid|card(_id)?"),
+    "connector": (r"connector(_?id)?", r"(station|evse|charger|space|port)(_?id)?|ccs"),
+    "claimed": (r"claimed",),
+}
+_REQUIRED = ("arrival", "departure", "energy_kwh")
+_EMPTY = {"", "na", "n/a", "nan", "null", "none", "-"}
+_DOUBTFUL_ABOVE = 500
+_LONGEST_STAY_DAYS = 90
+_MOST_KWH = 5000
+
+COLUMN_NAMES = tuple(name for name in _COLUMNS if name != "claimed")
+
+
+@dataclass(frozen=True)
+class SessionOptions:
+    zone: ZoneInfo
+    max_kw: float | None = None
+    """For sessions that give none."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    energy_unit: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+
+@dataclass(frozen=True)
+class Sessions:
+    visits: list[Visit]
+    columns: dict[str, str]
+    """The title that each field was read from."""
+    skipped: dict[str, list[int]]
+    """By reason, the rows left out."""
+    notes: list[str]
+
+
+def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
+    wanted = {
+        name: Wanted(
+            patterns,
+            name,
+            f"--column {name}=TITLE",
+            name in _REQUIRED or name in options.columns,
+            options.columns.get(name),
+        )
+        for name, patterns in _COLUMNS.items()
+    }
+    table = read_table(data, wanted, options.encoding)
+    rows = range(len(table.numbers))
+
+    def cells(name: str) -> list[str]:
+        return table.columns[name].cells if name in table.columns else [""] * len(rows)
+
+    time_names = ("arrival", "departure", "stated_departure")
+    times = dict(
+        zip(time_names, read_times(table, [cells(name) for name in time_names], options.date_order), strict=True)
+    )
+    zones = {
+        name: (name in table.columns and zone_in_title(table.columns[name].title)) or options.zone
+        for name in time_names
+    }
+    amounts = {name: _amounts(table, name, options) for name in ("energy_kwh", "stated_energy_kwh", "max_kw")}
+    users, claimed = cells("user"), cells("claimed")
+
+    visits, skipped, remarks = [], defaultdict(list), defaultdict(list)
+    for row in rows:
+        values = {name: column[row] for name, column in (times | amounts).items()}
+        unreadable = [
+            name for name, value in values.items() if value is None and cells(name)[row].lower() not in _EMPTY
+        ]
+        arrives, departs, energy_kwh = times["arrival"][row], times["departure"][row], amounts["energy_kwh"][row]
+        if arrives is None or departs is None or energy_kwh is None:
+            lacking = next(name for name in _REQUIRED if values[name] is None)
+            skipped[
+                f"{table.columns[lacking].title} {'cannot be read' if lacking in unreadable else 'is empty'}"
+            ].append(table.numbers[row])
+            continue
+        arrival = instant_after(arrives, zones["arrival"])
+        departure = instant_after(departs, zones["departure"], arrival)
+        if reason := _impossible(arrival, departure, energy_kwh):
+            skipped[reason].append(table.numbers[row])
+            continue
+        for name in unreadable:
+            remarks[f"{table.columns[name].title} cannot be read, and is taken as not given"].append(table.numbers[row])
+        if any(len(instants(time, zones["arrival"])) != 1 for time in (arrives, departs)):
+            remarks["a time falls in a change of the clocks, and is taken at its first meaning that fits"].append(
+                table.numbers[row]
+            )
+        # Where a driver typed nothing, some exports fill in what really happened.
+        typed, says_departure = claimed[row].lower() not in ("false", "0", "no"), times["stated_departure"][row]
+        seconds = (departure - arrival).total_seconds()
+        visits.append(
+            Visit(
+                arrival.timestamp(),
+                departure.timestamp(),
+                energy_kwh,
+                max(0, amounts["max_kw"][row] or 0)
+                or options.max_kw
+                or at_least_its_mean(USUAL_MAX_KW, energy_kwh, seconds),
+                None if users[row].lower() in _EMPTY else users[row],
+                instant_after(says_departure, zones["stated_departure"], arrival).timestamp()
+                if typed and says_departure
+                else None,
+                (max(0, amounts["stated_energy_kwh"][row] or 0) or None) if typed else None,
+            )
+        )
+    if not visits:
+        raise InvalidError(
+            f"no row can be used: {'; '.join(listed(reason, numbers) for reason, numbers in skipped.items())}"
+        )
+    notes = [*table.notes, *(listed(remark, numbers) for remark, numbers in remarks.items())]
+    if options.max_kw is None and not all(amounts["max_kw"]):
+        notes.append(f"sessions with no max_kw get {USUAL_MAX_KW} kW, or their mean power if higher; see --max-kw")
+    return Sessions(visits, {name: column.title for name, column in table.columns.items()}, dict(skipped), notes)
+
+
+def listed(what: str, rows: list[int]) -> str:
+    more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
+    return f"{what} (row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more})"
+
+
+def _impossible(arrival: datetime, departure: datetime, energy_kwh: float) -> str | None:
+    if departure <= arrival:
+        return "the departure is not after the arrival"
+    if (departure - arrival).days >= _LONGEST_STAY_DAYS:
+        return f"the stay is {_LONGEST_STAY_DAYS} days or more"
+    if energy_kwh <= 0:
+        return "no energy was taken"
+    return f"the energy is over {_MOST_KWH} kWh" if energy_kwh > _MOST_KWH else None
+
+
+def _amounts(table: Table, name: str, options: SessionOptions) -> list[float | None]:
+    if name not in table.columns:
+        return [None] * len(table.numbers)
+    is_power = name == "max_kw"
+    known = units.POWER_KW if is_power else units.ENERGY_KWH
+    return [
+        None if value is None else float(value)
+        for value in read_amounts(
+            table,
+            name,
+            lambda text: units.factor(text, known),
+            options.decimal,
+            unit=None if is_power else options.energy_unit,
+            doubtful_above=_DOUBTFUL_ABOVE,
+            remedy="add kW or W to its title" if is_power else "set --energy-unit to kWh or Wh",
+        )
+    ]

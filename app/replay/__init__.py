@@ -1,0 +1,1 @@
+"""Past sessions under each strategy, and what each would have cost."""

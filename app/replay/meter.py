@@ -1,0 +1,55 @@
+"""What a replayed site and its cars took."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from app.sessions.history import Visit
+from app.sites.demand import QUARTER_SECONDS, Metered
+from app.steps import Floats, Steps
+
+FULL_WITHIN_KWH = 1e-3
+
+
+class Meter:
+    def __init__(self, visits: Sequence[Visit], prices: Steps, span: tuple[float, float]) -> None:
+        self.visits, self._prices = visits, prices
+        self.site = Metered.empty(*span)
+        self.energy_cost = 0.0
+        self.delivered_kwh = np.zeros(len(visits))
+        self.finished_at = np.array([visit.departure for visit in visits])
+        """When each car was full, or else when it left."""
+
+    def wants_kwh(self, car: int) -> float:
+        left_kwh = self.visits[car].energy_kwh - float(self.delivered_kwh[car])
+        return left_kwh if left_kwh > FULL_WITHIN_KWH else 0.0
+
+    def charge(self, cars: Sequence[int], edges: Floats, power_kw: Floats, until: float) -> None:
+        """Follow a schedule until a time. Whatever it says, each car stops when it is full or gone."""
+        quarters = np.arange(edges[0] // QUARTER_SECONDS, until // QUARTER_SECONDS + 2) * QUARTER_SECONDS
+        prices = self._prices.during(edges[0], until)
+        times = np.unique(np.clip(np.concatenate((quarters, prices.times)), edges[0], until))
+        site_kwh = np.zeros(len(times))
+        for car, offered_kwh in zip(cars, cumulative_kwh(edges, power_kw), strict=True):
+            wants_kwh, stop = self.wants_kwh(car), min(until, self.visits[car].departure)
+            taken_kwh = np.minimum(np.interp(np.minimum(times, stop), edges, offered_kwh), wants_kwh)
+            site_kwh += taken_kwh
+            self.delivered_kwh[car] += taken_kwh[-1]
+            if wants_kwh and not self.wants_kwh(car):
+                self.finished_at[car] = min(stop, time_of(taken_kwh[-1] - 1e-9, edges, offered_kwh))
+        kwh = np.diff(site_kwh)
+        self.energy_cost += float(kwh @ prices.sample(times[:-1]))
+        np.add.at(self.site.kwh, ((times[:-1] - self.site.start) // QUARTER_SECONDS).astype(int), kwh)
+
+
+def cumulative_kwh(edges: Floats, power_kw: Floats) -> Floats:
+    """Cars by edges."""
+    return np.concatenate((np.zeros((len(power_kw), 1)), np.cumsum(power_kw * np.diff(edges) / 3600, axis=1)), axis=1)
+
+
+def time_of(energy_kwh: float, edges: Floats, cumulative: Floats) -> float:
+    """When a car has first had this much; never, if it does not."""
+    after = max(1, int(np.searchsorted(cumulative, energy_kwh)))
+    if after == len(edges):
+        return np.inf
+    return float(np.interp(energy_kwh, cumulative[after - 1 : after + 1], edges[after - 1 : after + 1]))

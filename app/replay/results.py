@@ -1,0 +1,87 @@
+"""Runs a replay's strategies, and works out what each came to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from app.replay.meter import Meter
+from app.replay.offline import earlier_load, run_offline
+from app.replay.online import run_online
+from app.replay.setting import OFFLINE, Setting
+from app.sites.demand import QUARTER_SECONDS, Metered
+from app.steps import Floats
+
+_CENT = Decimal("0.01")
+
+
+class Summary(BaseModel):
+    cost: float
+    energy_cost: float
+    demand_cost: float
+    peak_kw: float = Field(description="The highest mean over a quarter of an hour.")
+    delivered_kwh: float
+    unmet_kwh: float
+    mean_completion_hours: float = Field(description="From arrival until full, or until it left if it never was.")
+    sessions: int
+    sessions_short: int = Field(description="Those that left with under 99% of their energy.")
+    fairness: float = Field(description="Jain's index of the part of its energy that each car got: 1 is equal.")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: Summary
+    load: Metered
+    completion_hours: Floats
+    served: Floats
+    """The part of its energy that each car got."""
+
+
+def compare(
+    setting: Setting, strategies: Sequence[str], on_progress: Callable[[str, float], None] = lambda *_: None
+) -> dict[str, Outcome]:
+    """`on_progress` is told the strategy under way, and how much of the whole is done."""
+    setting.check()
+    earlier, done, whole = earlier_load(setting), 0, len(strategies) * len(setting.visits)
+    outcomes = {}
+    for strategy in strategies:
+
+        def advance(by: int = 1, strategy: str = strategy) -> None:
+            nonlocal done
+            done += by
+            on_progress(strategy, done / whole)
+
+        advance(0)
+        if strategy == OFFLINE:
+            meter = run_offline(setting, setting.visits)
+            advance(len(setting.visits))
+        else:
+            meter = run_online(setting, strategy, earlier, advance)
+        outcomes[strategy] = _outcome(setting, meter)
+    return outcomes
+
+
+def _outcome(setting: Setting, meter: Meter) -> Outcome:
+    first, last = (int((time - meter.site.start) // QUARTER_SECONDS) for time in (setting.first, setting.finish))
+    load = Metered(meter.site.start + first * QUARTER_SECONDS, meter.site.kwh[first : last + 1])
+    peaks = setting.billing.peaks(load, setting.first, setting.finish)
+    demand_cost = sum((peak.price_per_kw * Decimal(peak.so_far_kw) for peak in peaks), Decimal(0)).quantize(_CENT)
+    energy_cost = Decimal(meter.energy_cost).quantize(_CENT)
+    needs_kwh = np.array([visit.energy_kwh for visit in setting.visits])
+    hours = (meter.finished_at - [visit.arrival for visit in setting.visits]) / 3600
+    served = meter.delivered_kwh / needs_kwh
+    summary = Summary(
+        cost=float(energy_cost + demand_cost),
+        energy_cost=float(energy_cost),
+        demand_cost=float(demand_cost),
+        peak_kw=round(float(load.kwh.max()) * 3600 / QUARTER_SECONDS, 3),
+        delivered_kwh=round(float(meter.delivered_kwh.sum()), 3),
+        unmet_kwh=round(sum(map(meter.wants_kwh, range(len(needs_kwh)))), 3),
+        mean_completion_hours=round(float(hours.mean()), 3),
+        sessions=len(needs_kwh),
+        sessions_short=int((served < 0.99).sum()),
+        fairness=round(float(served.mean() ** 2 / (served**2).mean()), 4) if served.any() else 1.0,
+    )
+    return Outcome(summary, load, hours, served)
