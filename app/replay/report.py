@@ -126,7 +126,8 @@ def _daily_peaks(setting: Setting, outcomes: Outcomes) -> _Chart:
         peaks_kw = np.maximum.reduceat(outcome.load.kwh, firsts) * 3600 / QUARTER_SECONDS
         _line(axes, outcomes, name, np.append(days, days[-1] + 1), np.append(peaks_kw, peaks_kw[-1]))
     axes.set_ylim(0)
-    axes.tick_params(axis="x", labelrotation=30)
+    ticks = days[:: len(days) // 7 + 1]
+    axes.set_xticks(ticks, [str(day) for day in ticks])
     return _chart(axes, "Peak load, day by day", "One high day sets the demand charge for its whole billing period.")
 
 

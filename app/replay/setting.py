@@ -117,7 +117,9 @@ class Setting:
     @cached_property
     def billing(self) -> Billing:
         """Cars that stay past the last billing period are billed in it, and do not open another."""
-        return Billing(self.tariff, self.zone, last=(self.visits[-1].arrival, self.finish + 10 * DAY_SECONDS))
+        return Billing(
+            self.tariff, self.zone, last=(self.visits[-1].arrival, self.finish + 10 * DAY_SECONDS), closes=self.end
+        )
 
     @cached_property
     def span(self) -> tuple[float, float]:

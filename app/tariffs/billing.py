@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from math import inf
 from statistics import fmean
 from zoneinfo import ZoneInfo
 
@@ -27,7 +28,7 @@ class Peak:
     price_per_kw: Decimal
     start: int
     end: int
-    """By the calendar, even where the period runs on."""
+    """Until when cars arrive in it, even where it runs on."""
     applies: Steps
     """1 at the times that count towards it."""
     so_far_kw: float
@@ -39,8 +40,14 @@ class Peak:
 
 
 class Billing:
-    def __init__(self, tariff: Tariff | None, zone: ZoneInfo, last: tuple[float, float] | None = None) -> None:
-        """The period that holds the first of the `last` times runs on to the second, as a replay's last one does."""
+    def __init__(
+        self, tariff: Tariff | None, zone: ZoneInfo, last: tuple[float, float] | None = None, closes: float = inf
+    ) -> None:
+        """The period that holds the first of the `last` times runs on to the second, as a replay's last one does.
+
+        No car arrives from the time that the account `closes`.
+        """
+        self._closes = closes
         self._kind, self._zone, self._last = tariff.billing_period if tariff else "month", zone, last
         self._charges: list[tuple[Decimal, Sequence[Window] | None]] = [
             (tariff.demand_charge_per_kw if tariff else Decimal(0), None)
@@ -78,7 +85,7 @@ class Billing:
                         Peak(
                             price,
                             period[0],
-                            int(due.timestamp()),
+                            int(min(due.timestamp(), self._closes)),
                             applies,
                             highest_kw[at],
                             predicted_kw or (highest_kw[0] if at else 0.0),
