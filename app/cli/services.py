@@ -60,10 +60,7 @@ def worker() -> None:
         f"--hostname=chargeloom-{os.getpid()}@%h",
     ]
     quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    os.execv(
-        sys.executable,
-        [sys.executable, "-P", "-m", "celery", "--quiet", "--app=workers.tasks", "worker", *options, *quiet],
-    )
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "workers", *options, *quiet])
 
 
 def migrate() -> None:
