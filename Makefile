@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test test-install lint format constraints
+.PHONY: demo serve test test-slow lint format constraints
 
 demo: .venv/run.stamp
 	@$(BIN)/chargeloom demo $(ARGS)
@@ -12,8 +12,8 @@ serve: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
-test-install: .venv/dev.stamp
-	$(BIN)/pytest -m install $(ARGS)
+test-slow: .venv/dev.stamp
+	$(BIN)/pytest -m slow $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

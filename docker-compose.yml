@@ -23,7 +23,7 @@ services:
       interval: 5s
       retries: 20
 
-  # It carries only wake-ups, so it needs no volume.
+  # It stores nothing, so it needs no volume.
   redis:
     image: redis:7
     restart: unless-stopped

@@ -1,4 +1,4 @@
-"""The background work of a server process: hearing of changes, and getting sites that are behind to a worker."""
+"""The background work of a server process: hearing of changes, getting work to workers, and looking for alerts."""
 
 import asyncio
 import logging
@@ -9,9 +9,11 @@ import psycopg
 
 from app import changes
 from app.db import UNAVAILABLE
+from app.notices import watch
 from app.planning import queue
 from app.replay import jobs
 from app.runtime import Runtime
+from app.upkeep import retention
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +27,7 @@ async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: 
     while True:
         try:
             await work()
-        except (*UNAVAILABLE, psycopg.OperationalError, queue.BrokerError) as error:
+        except (*UNAVAILABLE, queue.BrokerError) as error:
             if not failing:
                 log.warning("%s is held up: %s", name, str(error).partition("\n")[0])
             failing = True
@@ -40,21 +42,33 @@ async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: 
 
 
 class Coordinator:
-    def __init__(self, runtime: Runtime, wake_site: Callable[[str | None], None]) -> None:
-        self._runtime, self._wake_site = runtime, wake_site
+    def __init__(
+        self, runtime: Runtime, wake_site: Callable[[str | None], None], wake_outbox: Callable[[], None]
+    ) -> None:
+        self._runtime, self._wake_site, self._wake_outbox = runtime, wake_site, wake_outbox
         self._changed = asyncio.Event()
 
     async def listen(self) -> None:
         url = self._runtime.settings.need_database_url().replace("+psycopg", "", 1)
         async with await psycopg.AsyncConnection.connect(url, autocommit=True, connect_timeout=5) as connection:
-            await connection.execute(f"LISTEN {changes.CHANNEL}")
+            for channel in (changes.CHANNEL, changes.NEWS_CHANNEL, changes.OUTBOX_CHANNEL):
+                await connection.execute(f"LISTEN {channel}")
             # Anything may have happened while nobody listened.
             self._wake_site(None)
+            self._runtime.audience.tell(None)
             while True:
                 async for notice in connection.notifies(timeout=30):
-                    self._wake_site(notice.payload)
-                    self._changed.set()
+                    self._hear(notice.channel, notice.payload)
                 await connection.execute("SELECT 1")
+
+    def _hear(self, channel: str, site_id: str) -> None:
+        if channel == changes.OUTBOX_CHANNEL:
+            self._wake_outbox()
+            return
+        self._runtime.audience.tell(site_id or None)
+        if channel == changes.CHANNEL:
+            self._wake_site(site_id)
+            self._changed.set()
 
     async def sweep(self) -> None:
         runtime = self._runtime
@@ -68,3 +82,11 @@ class Coordinator:
     async def sweep_replays(self) -> None:
         if replay_id := await self._runtime.database.run(jobs.claim_next):
             await asyncio.to_thread(queue.enqueue, self._runtime.celery, queue.REPLAY_TASK, [replay_id])
+
+    async def sweep_alerts(self) -> None:
+        runtime = self._runtime
+        for site_id, lease in await runtime.database.run(watch.claim):
+            await runtime.database.run(watch.look, site_id, lease, runtime.clock, runtime.settings.alert_seconds)
+
+    async def prune(self) -> None:
+        await retention.prune(self._runtime.database, self._runtime.settings, self._runtime.clock.now())

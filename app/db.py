@@ -1,11 +1,15 @@
 """Connections to Postgres. Queries are written once, as plain functions of a `Db`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Concatenate, ParamSpec, TypeVar
 
+import psycopg
+from psycopg import sql
 from sqlalchemy import Engine, create_engine, exc, func, select
 from sqlalchemy.ext.asyncio import async_sessionmaker, create_async_engine
 from sqlalchemy.orm import Session
+
+from app.models import Base
 
 Db = Session
 """One transaction. "Session" means a charging session everywhere else."""
@@ -13,7 +17,7 @@ Db = Session
 P = ParamSpec("P")
 T = TypeVar("T")
 
-UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError)
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
 """What a query raises when Postgres is down or busy, as opposed to the query being wrong."""
 
 # A process that hangs inside a transaction must not hold a site's lock for ever.
@@ -37,6 +41,18 @@ class Database:
         """Run a function in a transaction of its own, which is committed before this returns."""
         async with self._transactions.begin() as db:
             return await db.run_sync(query, *args, **kwargs)
+
+    async def copy(self, model: type[Base], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Adds many rows at once."""
+        async with self.engine.begin() as connection:
+            raw = (await connection.get_raw_connection()).driver_connection
+            assert isinstance(raw, psycopg.AsyncConnection)
+            statement = sql.SQL("COPY {} ({}) FROM STDIN").format(
+                sql.Identifier(model.__tablename__), sql.SQL(", ").join(map(sql.Identifier, columns))
+            )
+            async with raw.cursor() as cursor, cursor.copy(statement) as copy:
+                for row in rows:
+                    await copy.write_row(row)
 
 
 def lock_site(db: Db, site_id: str) -> None:

@@ -23,6 +23,30 @@ class ConflictError(UserError):
     """The input is sound, but the present state does not allow it."""
 
 
+class ForbiddenError(UserError):
+    """The caller is known, and may not do this."""
+
+
+class OfflineError(UserError):
+    """The command was not sent."""
+
+
+class UnsupportedError(UserError):
+    """The charger, or its OCPP version, has no such thing."""
+
+
+class NoAnswerError(UserError):
+    """The command was sent, and may have taken effect."""
+
+
+class ChargerError(UserError):
+    """The charger answered with an error."""
+
+
+class UnavailableError(UserError):
+    """One of our own parts is away."""
+
+
 class TooLargeError(UserError):
     pass
 

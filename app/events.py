@@ -6,6 +6,7 @@ from typing import Literal
 from uuid import UUID
 
 from app.chargers.capabilities import Reported
+from app.commands.schema import Card
 from app.control.grants import Outcome
 
 Status = Literal[
@@ -39,6 +40,8 @@ class Connected:
     gateway_id: UUID
     connection_id: UUID
     protocol: str
+    password_hash: str | None = None
+    """The one that it was let in by."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,36 @@ class StatusChanged:
     error_code: str | None = None
     speaks_for_session: bool = True
     """False where a session's state comes with the session's own messages."""
+    info: str | None = None
+
+
+@dataclass(frozen=True)
+class FaultReported:
+    connector_id: int | None
+    code: str
+    at: Stamp
+    info: str | None = None
+
+
+@dataclass(frozen=True)
+class SecurityReported:
+    kind: str
+    at: Stamp
+    info: str | None = None
+
+
+@dataclass(frozen=True)
+class TransferReported:
+    kind: Literal["firmware", "logs"]
+    number: int | None
+    status: str
+
+
+@dataclass(frozen=True)
+class ReservationEnded:
+    number: int
+    expired: bool
+    """If not, the charger has dropped it, as after a fault."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +125,7 @@ class SessionStarted:
     id_tag: str | None = None
     reference: str | None = None
     """None if it is for us to name the session."""
+    reservation: int | None = None
 
 
 @dataclass(frozen=True)
@@ -104,6 +138,7 @@ class SessionReported:
     sequence: int | None = None
     state: Status | None = None
     id_tag: str | None = None
+    reservation: int | None = None
 
 
 @dataclass(frozen=True)
@@ -145,6 +180,10 @@ Event = (
     | Deviated
     | CapabilitiesRead
     | StatusChanged
+    | FaultReported
+    | SecurityReported
+    | TransferReported
+    | ReservationEnded
     | TokenPresented
     | SessionStarted
     | SessionReported
@@ -170,7 +209,7 @@ class Receipt:
     """What the charger's reply needs from the store."""
 
     session_id: int | None = None
-    token_status: str | None = None
+    card: Card | None = None
     is_new: bool = False
     """It holds no profile of ours and has no session, so whatever profiles it has are someone else's."""
     ever_booted: bool = False

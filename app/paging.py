@@ -9,6 +9,7 @@ from sqlalchemy.orm import InstrumentedAttribute
 
 from app.db import Db
 from app.errors import InvalidError
+from app.values import Moment
 
 Key = TypeVar("Key")
 Row = TypeVar("Row")
@@ -18,6 +19,15 @@ View = TypeVar("View")
 class Paging(BaseModel):
     limit: int = Field(200, ge=1, le=5000)
     cursor: str | None = Field(None, description="The `next` of the page before.")
+
+
+class Between(Paging):
+    start: Moment | None = Field(None, alias="from")
+    end: Moment | None = Field(None, alias="to", description="Exclusive.")
+
+    def narrow(self, query: Select[Row], time: InstrumentedAttribute[Any]) -> Select[Row]:
+        query = query if self.start is None else query.where(time >= self.start)
+        return query if self.end is None else query.where(time < self.end)
 
 
 class Page(BaseModel, Generic[View]):

@@ -1,11 +1,13 @@
 """What the parts of one server process share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from celery import Celery
 
+from app.access.throttle import Throttle
 from app.clock import Clock
 from app.db import Database
+from app.notices.audience import Audience
 from app.planning.queue import make_celery
 from app.settings import Settings
 
@@ -16,6 +18,8 @@ class Runtime:
     clock: Clock
     database: Database
     celery: Celery
+    audience: Audience = field(default_factory=Audience)
+    key_guesses: Throttle = field(default_factory=Throttle)
 
     @classmethod
     def of(cls, settings: Settings) -> "Runtime":

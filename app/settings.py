@@ -1,12 +1,30 @@
 """Settings from the environment."""
 
-from pydantic import Field, SecretStr, ValidationError, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from ipaddress import IPv4Network, IPv6Network
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, FilePath, SecretStr, ValidationError, field_validator, model_validator
+from pydantic.networks import IPvAnyNetwork
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.clock import Clock
 from app.errors import StartupError, describe
 
 PREFIX = "CHARGELOOM_"
+
+Network = IPv4Network | IPv6Network
+
+
+def _split(listed: object) -> object:
+    return listed.replace(",", " ").split() if isinstance(listed, str) else listed
+
+
+def _forever_is_none(days: object) -> object:
+    return None if days == "forever" else days
+
+
+Networks = Annotated[tuple[IPvAnyNetwork, ...], NoDecode, BeforeValidator(_split)]
+Days = Annotated[Annotated[float, Field(ge=0, le=36_500)] | None, BeforeValidator(_forever_is_none)]
 
 
 class Settings(BaseSettings):
@@ -17,6 +35,29 @@ class Settings(BaseSettings):
     admin_key: SecretStr | None = None
     worker_processes: int = Field(2, ge=1)
     clock: Clock = Clock()
+
+    tls_cert: FilePath | None = None
+    tls_key: FilePath | None = None
+    tls_client_ca: FilePath | None = None
+    tls_port: int | None = Field(None, ge=0, le=65_535)
+    trusted_proxies: Networks = ()
+
+    webhook_networks: Networks = ()
+    alert_seconds: float = Field(30, ge=0, le=86_400)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    keep_readings_days: Days = 400
+    keep_plans_days: Days = 30
+    keep_messages_days: Days = 14
+    keep_events_days: Days = 400
+    keep_audit_days: Days = None
+
+    @model_validator(mode="after")
+    def _tls_is_whole(self) -> Self:
+        if self.tls_cert is None and (self.tls_key is not None or self.tls_port is not None):
+            raise ValueError(f"{PREFIX}TLS_KEY and {PREFIX}TLS_PORT need {PREFIX}TLS_CERT")
+        return self
 
     @field_validator("database_url")
     @classmethod
@@ -56,4 +97,4 @@ def load_settings() -> Settings:
         return Settings()
     except ValidationError as error:
         field, message = describe(error.errors())[0]
-        raise StartupError(f"{PREFIX}{field.upper()}: {message}") from None
+        raise StartupError(f"{PREFIX}{field.upper()}: {message}" if field else message) from None

@@ -1,10 +1,11 @@
 """Field types shared by everything an operator can send."""
 
 from datetime import UTC, datetime
+from decimal import Decimal
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, PlainSerializer
 
 
 class Body(BaseModel):
@@ -34,6 +35,10 @@ def _printable(text: str) -> str:
     return text
 
 
+def is_name(text: str) -> bool:
+    return 0 < len(text) <= 64 and text.isprintable() and text == text.strip()
+
+
 def _in_range(time: datetime) -> datetime:
     if not 2000 <= time.year < 2200:
         raise ValueError("must be in the years 2000 to 2199")
@@ -42,8 +47,11 @@ def _in_range(time: datetime) -> datetime:
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
 Text = Annotated[str, Field(max_length=300), AfterValidator(lambda text: "".join(filter(str.isprintable, text)))]
+Url = Annotated[str, Field(max_length=512, pattern=r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]+$")]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
+Amount = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
+"""Exact inside, and a plain number in JSON."""
 Kilowatts = Annotated[float, Field(ge=0, le=1e6)]
 Amps = Annotated[float, Field(ge=0, le=1e5)]
 Percent = Annotated[float, Field(ge=0, le=100)]

@@ -82,7 +82,7 @@ def lookahead(folder):
         print(f"{number:5} {month['offline'].sessions:8} {month['offline'].cost:8.0f} {ratios}")
     print(
         f"{'mean':24}"
-        + "".join(f"{fmean(each[name].cost / each['offline'].cost for each in months):10.3f}" for name in names)
+        + "".join(f"{fmean(each[name].cost / each['offline'].cost for each in months):10.4f}" for name in names)
     )
     for name in ("offline", *names):
         hours = total(months, name, "mean_completion_hours") / len(months)

@@ -10,7 +10,9 @@ from tests.wire import Wire
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """One `chargeloom serve` for all the tests that do not stop or break it. Each makes its own sites."""
-    running = Server(tmp_path_factory.mktemp("serve"))
+    running = Server(
+        tmp_path_factory.mktemp("serve"), trusted_proxies="127.0.0.1", webhook_networks="127.0.0.1", alert_seconds="1"
+    )
     try:
         yield running.ready()
     finally:

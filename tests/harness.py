@@ -122,13 +122,13 @@ class Process:
 class Server(Process):
     """`chargeloom serve`, or another of its commands that listens."""
 
-    def __init__(self, folder, command="serve", *, admin_key=KEY, **settings):
+    def __init__(self, folder, command="serve", *more, admin_key=KEY, **settings):
         self.port = free_port()
         self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/ocpp"
         arguments = [command, "--port", self.port, *(["--data-dir", folder / "data"] if command != "gateway" else [])]
-        log = folder / f"{command}-{self.port}.log"
+        self.folder, log = folder, folder / f"{command}-{self.port}.log"
         super().__init__(
-            [sys.executable, "-m", "app.cli", *arguments], log, environment(admin_key=admin_key, **settings)
+            [sys.executable, "-m", "app.cli", *arguments, *more], log, environment(admin_key=admin_key, **settings)
         )
 
     def answers(self, path):
@@ -146,9 +146,10 @@ class Server(Process):
 class Operator(httpx.AsyncClient):
     """The REST API, with short forms for what most tests need."""
 
-    def __init__(self, server, key=KEY):
-        headers = {"Authorization": f"Bearer {key}"}
-        super().__init__(base_url=f"{server.url}/api/v1", headers=headers, timeout=60, trust_env=False)
+    def __init__(self, server, key=KEY, address=None, **more):
+        """A server that trusts loopback as a proxy takes the request to be from `address`."""
+        headers = {"Authorization": f"Bearer {key}"} | ({"X-Forwarded-For": address} if address else {})
+        super().__init__(base_url=f"{server.url}/api/v1", headers=headers, timeout=60, trust_env=False, **more)
         self.server = server
 
     async def ok(self, method, path, body=None, **more):
@@ -172,8 +173,17 @@ class Operator(httpx.AsyncClient):
         await self.ok("PUT", f"/chargers/{charger}", {"site": site, "password": PASSWORD, "connectors": listed} | more)
         return charger
 
+    async def items(self, path, **wanted):
+        return (await self.ok("GET", path, params=wanted))["items"]
+
+    async def command(self, charger, name, **body):
+        return await self.ok("POST", f"/chargers/{charger}/commands/{name}", body or None)
+
+    async def key(self, role, **more):
+        return (await self.ok("POST", "/keys", {"name": unique(role), "role": role, **more}))["key"]
+
     async def sessions(self, **wanted):
-        return (await self.ok("GET", "/sessions", params=wanted))["items"]
+        return await self.items("/sessions", **wanted)
 
     async def session(self, charger, connector=1):
         """Waits for the active session on a connector."""

@@ -1,10 +1,14 @@
+import asyncio
 import os
 import re
+import ssl
 import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
-from tests.harness import KEY, ROOT, Operator, Server
+from tests.harness import KEY, ROOT, Operator, Process, Server, environment, free_port
 from tests.wire import Wire, basic
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,23 +29,65 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in headings, f"{path}#{anchor}"
 
 
-async def test_the_readme_connects_a_charger(tmp_path):
-    set_up, need = re.findall(r"(?s)```sh\n((?:KEY=|put ).*?)```", PAGES[0].read_text())
-    server = Server(tmp_path)
+def examples(page, starting):
+    return [
+        block for block in re.findall(r"(?s)```sh\n(.*?)```", (ROOT / page).read_text()) if re.match(starting, block)
+    ]
 
-    def shell(script):
+
+def shell_environment(folder, **settings):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return environment(**settings) | {"PATH": path, "XDG_DATA_HOME": str(folder), "NO_PROXY": "127.0.0.1"}
+
+
+async def test_the_examples_run_against_a_charger(tmp_path):
+    set_up, need = examples("README.md", "KEY=|put ")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    server = Server(tmp_path)
+    (tmp_path / "chargeloom").symlink_to(tmp_path / "data")
+
+    async def shell(script):
         script = script.replace("the-admin-key", f"'{KEY}'").replace(":9000", f":{server.port}")
-        env = {"PATH": os.environ["PATH"]}
-        return subprocess.run(["bash", "-ec", script], cwd=ROOT, env=env, capture_output=True, text=True, check=True)
+        options = {"cwd": tmp_path, "env": shell_environment(tmp_path), "capture_output": True, "text": True}
+        done = await asyncio.to_thread(subprocess.run, ["bash", "-ec", script], **options)
+        assert done.returncode == 0, script + done.stdout[-500:] + done.stderr
+        return done.stdout
 
     try:
         server.ready()
-        shell(set_up)
-        charger = await Wire(server, "bay-1").open(headers=basic("bay-1", "choose-16-or-more-characters"))
+        await shell(set_up)
+        charger = Wire(server, "bay-1")
+        charger.answers |= {
+            each: {"status": "Accepted"} for each in ("RemoteStartTransaction", "Reset", "ChangeConfiguration")
+        }
+        charger.answers["GetConfiguration"] = {}
+        await charger.open(headers=basic("bay-1", "choose-16-or-more-characters"))
         await charger.start(tag="04A2B9C1")
-        assert '"energy_source":"api"' in shell(set_up + need).stdout
+        assert '"energy_source":"api"' in await shell(set_up + need)
         async with Operator(server) as api:
-            assert (await api.plan("depot"))["cars"][0]["planned_kwh"] == 35
+            (car,) = (await api.plan("depot"))["cars"]
+            assert car["planned_kwh"] + car["delivered_kwh"] == pytest.approx(35, abs=0.002)
+        blocks = [block for page in PAGES[1:] for block in examples(page, "api|chargeloom backup")]
+        assert len(blocks) > 10
+        assert "Restored today.dump" in await shell("KEY=the-admin-key\n" + "".join(blocks))
+        await charger.close()
+    finally:
+        server.stop()
+
+
+async def test_the_trial_certificates_let_a_charger_in(tmp_path):
+    (script,), port = examples("docs/security.md", "ec="), free_port()
+    script = script.replace("9443", str(port)).replace("chargeloom serve", "exec chargeloom serve")
+    server = Process(["bash", "-ec", script], tmp_path / "log", shell_environment(tmp_path, admin_key=KEY), tmp_path)
+    try:
+        server.wait_for("wss://127.0.0.1")
+        server.url, server.tls_port = f"https://127.0.0.1:{port}", port
+        tls = ssl.create_default_context(cafile=tmp_path / "ca.pem")
+        async with Operator(server, verify=tls) as api:
+            await api.charger(await api.site(), charger="bay-2", security_profile=3, password=None)
+        tls.load_cert_chain(tmp_path / "bay-2.pem", tmp_path / "bay-2.key")
+        charger = await Wire(server, "bay-2").open(headers={}, tls=tls)
+        assert (await charger.boot())["status"] == "Accepted"
         await charger.close()
     finally:
         server.stop()

@@ -11,7 +11,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from tests.fleet import profiles
-from tests.harness import PASSWORD, TAG, eventually, iso
+from tests.harness import PASSWORD, TAG, eventually, iso, unique
 
 
 def basic(user, password=PASSWORD):
@@ -31,9 +31,11 @@ class Wire:
         """By action: a payload, an error code, None for silence, or a function of the request that gives one."""
         self._ids, self._replies, self.unasked = itertools.count(1), {}, asyncio.Queue()
 
-    async def open(self, path=None, headers=None, subprotocols="same"):
+    async def open(self, path=None, headers=None, subprotocols="same", tls=None):
+        origin = f"wss://127.0.0.1:{self.server.tls_port}" if tls else f"ws://127.0.0.1:{self.server.port}"
         self.socket = await connect(
-            f"ws://127.0.0.1:{self.server.port}{path or f'/ocpp/{self.id}'}",
+            f"{origin}{path or f'/ocpp/{self.id}'}",
+            ssl=tls,
             subprotocols=[self.version] if subprotocols == "same" else subprotocols,
             additional_headers=basic(self.id) if headers is None else headers,
             proxy=None,
@@ -111,6 +113,20 @@ class Wire:
             "timestamp": iso() if at is None else at,
         }
         return (await self.call("StartTransaction", request))["transactionId"]
+
+    async def begin(self, meter=0, at=None, tag=TAG, **more):
+        """A session on connector 1, in either version. Gives what the charger calls it."""
+        if self.version == "ocpp1.6":
+            request = {"connectorId": 1, "idTag": tag, "meterStart": meter, "timestamp": at or iso(), **more}
+            return (await self.call("StartTransaction", request))["transactionId"]
+        name, token = unique("tx"), {"idToken": tag, "type": "ISO14443"}
+        await self.event("Started", name, 0, wh=meter, at=at, evse={"id": 1}, idToken=token, **more)
+        return name
+
+    async def end(self, transaction, meter, at=None):
+        if self.version == "ocpp1.6":
+            return await self.stop(transaction, meter, at)
+        return await self.event("Ended", transaction, 1000, wh=meter, at=at)
 
     async def meter(self, transaction, *samples, at=None, connector=1):
         request = {"connectorId": connector, "meterValue": [{"timestamp": at or iso(), "sampledValue": list(samples)}]}

@@ -3,17 +3,24 @@
 import logging
 from functools import cache
 
+from celery.signals import setup_logging
 from sqlalchemy import Engine
 
 from app.db import UNAVAILABLE, connect
 from app.planning import planner
 from app.planning.queue import PLAN_TASK, REPLAY_TASK, make_celery
 from app.settings import load_settings
+from app.upkeep import logs
 
 log = logging.getLogger(__name__)
 
 settings = load_settings()
 app = make_celery(settings.need_redis_url())
+
+
+@setup_logging.connect
+def _log_as_the_gateway_does(**_: object) -> None:
+    logs.set_up(settings)
 
 
 @cache
@@ -24,6 +31,7 @@ def _engine() -> Engine:
 
 @app.task(name=PLAN_TASK)
 def plan_site(site_id: str) -> None:
+    logs.context.set({"site": site_id})
     try:
         planner.plan_site(_engine(), site_id, settings.clock)
     except UNAVAILABLE:
@@ -34,6 +42,7 @@ def plan_site(site_id: str) -> None:
 def run_replay(replay_id: int) -> None:
     from app.replay import runner  # Its charts are slow to import, and most workers never draw one.
 
+    logs.context.set({"replay": str(replay_id)})
     try:
         runner.run_replay(_engine(), replay_id)
     except UNAVAILABLE:

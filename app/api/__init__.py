@@ -1,11 +1,10 @@
 """The REST API. Routes only translate: each calls one function of the subject it is about."""
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter
 
-from app.api import chargers, plans, prices, replays, sessions, sites, tokens, wiring
-from app.api.access import require_key
-from app.api.problems import RESPONSES
+from app.api import chargers, commands, events, keys, plans, prices, replays, sessions, sites, tokens, webhooks, wiring
 
-router = APIRouter(prefix="/api/v1", dependencies=[Depends(require_key)], responses=RESPONSES)
-for subject in (sites, wiring, prices, plans, replays, chargers, tokens, sessions):
+router = APIRouter(prefix="/api/v1")
+for subject in (sites, wiring, prices, plans, replays, chargers, commands, tokens, sessions, events, webhooks, keys):
     router.include_router(subject.router)
+router.include_router(chargers.unknown_router)

@@ -1,32 +1,40 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import Query, Request
 
-from app.api.access import Id, JsonRoute, Pages, Server
-from app.chargers import registry
+from app.api.access import Id, Number, Pages, Server, Who
+from app.api.guard import needs, router_of
+from app.chargers import limits, registry, unknown
+from app.chargers.limits import LimitBody, LimitView
 from app.chargers.passwords import hash_password
-from app.chargers.schema import ChargerBody, ChargerView, OrphanStopView, ProfileView
-from app.paging import Page, Paging
-from app.values import Name
+from app.chargers.schema import ChargerBody, ChargerFilter, ChargerView, OrphanStopView, ProfileView
+from app.chargers.unknown import UnknownView
+from app.commands import transfers
+from app.commands.transfers import TransferView
+from app.messages import search
+from app.messages.search import MessageFilter, MessageView
+from app.paging import Page
 
-router = APIRouter(prefix="/chargers", tags=["chargers"], route_class=JsonRoute)
-
-
-class ChargerFilter(Paging):
-    site: Name | None = None
-
-
-@router.get("")
-async def list_chargers(server: Server, wanted: Annotated[ChargerFilter, Query()]) -> Page[ChargerView]:
-    return await server.database.run(registry.list_all, wanted.site, wanted)
+router = router_of("/chargers", "chargers")
+unknown_router = router_of("/unknown-chargers", "chargers")
 
 
-@router.put("/{charger}")
-async def put_charger(server: Server, charger: Id, body: ChargerBody) -> ChargerView:
+@router.get("", openapi_extra=needs(own_sites=True))
+async def list_chargers(server: Server, caller: Who, wanted: Annotated[ChargerFilter, Query()]) -> Page[ChargerView]:
+    return await server.database.run(registry.list_all, caller, wanted)
+
+
+@router.put("/{charger}", openapi_extra=needs(own_sites=True))
+async def put_charger(server: Server, caller: Who, request: Request, charger: Id, body: ChargerBody) -> ChargerView:
     """Register a charger, or replace its description. It then connects to `/ocpp/{charger}`."""
-    hashed = await asyncio.to_thread(hash_password, body.password.get_secret_value()) if body.password else None
-    return await server.database.run(registry.put, charger, body, hashed, server.clock.now())
+    hashed = None
+    if body.password:
+        present = await server.database.run(registry.password_hash_of, charger)
+        hashed = await asyncio.to_thread(hash_password, body.password.get_secret_value(), present)
+    registered = await server.database.run(registry.put, caller, charger, body, hashed, server.clock.now())
+    request.state.site_id = registered.site
+    return registered
 
 
 @router.get("/{charger}")
@@ -40,13 +48,13 @@ async def delete_charger(server: Server, charger: Id) -> None:
     await server.database.run(registry.delete, charger)
 
 
-@router.post("/{charger}/release")
+@router.post("/{charger}/release", openapi_extra=needs("operator"))
 async def release_charger(server: Server, charger: Id) -> ChargerView:
     """Give an offline charger's share to the others. Be sure that it draws nothing."""
     return await server.database.run(registry.release, charger, server.clock.now())
 
 
-@router.post("/{charger}/trust")
+@router.post("/{charger}/trust", openapi_extra=needs("operator"))
 async def trust_charger(server: Server, charger: Id) -> ChargerView:
     """Stop counting a charger that overdrew at its rating."""
     return await server.database.run(registry.trust, charger)
@@ -62,3 +70,43 @@ async def list_profiles(server: Server, charger: Id, paging: Pages) -> Page[Prof
 async def list_orphan_stops(server: Server, charger: Id, paging: Pages) -> Page[OrphanStopView]:
     """Stops that matched no session, newest first."""
     return await server.database.run(registry.list_orphan_stops, charger, paging)
+
+
+@router.get("/{charger}/messages")
+async def list_messages(server: Server, charger: Id, wanted: Annotated[MessageFilter, Query()]) -> Page[MessageView]:
+    """Its OCPP calls and ours, each with its reply, newest first."""
+    return await server.database.run(search.list_all, charger, wanted)
+
+
+@router.get("/{charger}/transfers")
+async def list_transfers(server: Server, charger: Id, paging: Pages) -> Page[TransferView]:
+    """Firmware updates and uploads of logs, newest first."""
+    return await server.database.run(lambda db: transfers.list_all(db, registry.get_charger(db, charger).id, paging))
+
+
+@router.put("/{charger}/connectors/{connector}/limit", openapi_extra=needs("operator"))
+async def put_limit(server: Server, charger: Id, connector: Number, body: LimitBody) -> LimitView:
+    """A ceiling on the connector, whatever is planned. The site's `limit_pending` alert shows until it is accepted."""
+    return await server.database.run(limits.put, charger, connector, body, server.clock.now())
+
+
+@router.get("/{charger}/connectors/{connector}/limit")
+async def read_limit(server: Server, charger: Id, connector: Number) -> LimitView:
+    return await server.database.run(limits.read, charger, connector, server.clock.now())
+
+
+@router.delete("/{charger}/connectors/{connector}/limit", status_code=204, openapi_extra=needs("operator"))
+async def delete_limit(server: Server, charger: Id, connector: Number) -> None:
+    await server.database.run(limits.delete, charger, connector)
+
+
+@unknown_router.get("", openapi_extra=needs("admin"))
+async def list_unknown_chargers(server: Server, paging: Pages) -> Page[UnknownView]:
+    """Those that tried to connect. Registering one approves it, and takes it off this list."""
+    return await server.database.run(unknown.list_all, paging)
+
+
+@unknown_router.delete("/{name}", status_code=204)
+async def dismiss_unknown_charger(server: Server, name: Id) -> None:
+    """It is listed again if it tries again."""
+    await server.database.run(unknown.dismiss, name)

@@ -1,11 +1,10 @@
-from fastapi import APIRouter
-
 from app.api.access import Id, Number, Pages, Server
+from app.api.guard import router_of
 from app.paging import Page
 from app.planning import plans
 from app.planning.plans import PlanSummary, PlanView
 
-router = APIRouter(prefix="/sites/{site}", tags=["plans"])
+router = router_of("/sites/{site}", "plans")
 
 
 @router.get("/plan")

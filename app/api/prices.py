@@ -3,18 +3,19 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 from pydantic import BaseModel, Field
 
-from app.api.access import Id, JsonRoute, Server
-from app.api.uploads import FILE_BODY, Between, Uploaded, page_of_spans, read_upload, uploaded
+from app.api.access import Id, Server
+from app.api.guard import needs, router_of
+from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
 from app.files.series import PRICE, SeriesOptions
 from app.models import Price
-from app.paging import Page
+from app.paging import Between, Page
 from app.tariffs import store
 from app.tariffs.tariff import Money, Tariff
 
-router = APIRouter(prefix="/sites/{site}", tags=["tariffs and prices"], route_class=JsonRoute)
+router = router_of("/sites/{site}", "tariffs and prices")
 
 
 class PriceOptions(SeriesOptions):
@@ -30,9 +31,9 @@ class PriceView(BaseModel):
     price_per_kwh: float
 
 
-@router.put("/tariff", response_model_exclude_none=True)
+@router.put("/tariff", response_model_exclude_none=True, openapi_extra=needs("operator"))
 async def put_tariff(server: Server, site: Id, body: Tariff) -> Tariff:
-    return await server.database.run(store.put_tariff, site, body)
+    return await server.database.run(store.put_tariff, site, body, server.clock.now())
 
 
 @router.get("/tariff", response_model_exclude_none=True)
@@ -40,12 +41,12 @@ async def read_tariff(server: Server, site: Id) -> Tariff:
     return await server.database.run(store.read_tariff, site)
 
 
-@router.delete("/tariff", status_code=204)
+@router.delete("/tariff", status_code=204, openapi_extra=needs("operator"))
 async def delete_tariff(server: Server, site: Id) -> None:
-    await server.database.run(store.delete_tariff, site)
+    await server.database.run(store.delete_tariff, site, server.clock.now())
 
 
-@router.put("/prices", openapi_extra=FILE_BODY)
+@router.put("/prices", openapi_extra=FILE_BODY | needs("operator"))
 async def put_prices(server: Server, site: Id, request: Request, options: Annotated[PriceOptions, Query()]) -> Uploaded:
     """The prices take the place of the tariff's rate, and of earlier uploads, for the times that they cover."""
     upload = await read_upload(server, request, site, PRICE, options)
@@ -62,6 +63,6 @@ async def list_prices(server: Server, site: Id, wanted: Annotated[Between, Query
     return Page(items=[PriceView(start=s.start, end=s.end, price_per_kwh=float(s.value)) for s in spans], next=cursor)
 
 
-@router.delete("/prices", status_code=204)
+@router.delete("/prices", status_code=204, openapi_extra=needs("operator"))
 async def delete_prices(server: Server, site: Id) -> None:
     await server.database.run(store.delete_prices, site)

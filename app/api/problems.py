@@ -7,17 +7,33 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
+from app import errors
 from app.db import UNAVAILABLE
-from app.errors import ConflictError, NotFoundError, TooLargeError, UserError, describe
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUSES: dict[type[Exception], int] = {NotFoundError: 404, ConflictError: 409, TooLargeError: 413}
+_STATUSES: dict[type[Exception], int] = {
+    errors.ForbiddenError: 403,
+    errors.NotFoundError: 404,
+    errors.ConflictError: 409,
+    errors.OfflineError: 409,
+    errors.TooLargeError: 413,
+    errors.ChargerError: 502,
+    errors.UnavailableError: 503,
+    errors.NoAnswerError: 504,
+}
+_CODES: dict[type[Exception], str] = {
+    errors.OfflineError: "offline",
+    errors.UnsupportedError: "unsupported",
+    errors.ChargerError: "charger_error",
+    errors.NoAnswerError: "timed_out",
+}
 _MOST_ERRORS = 20
 
 
@@ -32,56 +48,59 @@ class ProblemDocument(BaseModel):
     status: int
     detail: str
     errors: list[FieldError] = []
+    code: str | None = Field(None, description="For a command: offline, unsupported, charger_error or timed_out.")
 
 
-RESPONSES: dict[int | str, dict[str, Any]] = {
-    code: {
-        "model": ProblemDocument,
-        "description": description,
-        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}},
+def _responses(meanings: Mapping[int | str, str]) -> dict[int | str, dict[str, Any]]:
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
+    return {
+        status: {"model": ProblemDocument, "description": meaning, "content": content}
+        for status, meaning in meanings.items()
     }
-    for code, description in (("4XX", "The request is refused, and nothing changed"), (503, "The database is down"))
-}
 
 
-def problem(
-    status: int, detail: str, errors: Sequence[tuple[str, str]] = (), headers: Mapping[str, str] | None = None
-) -> Response:
-    def printable(text: str) -> str:
-        return text.encode(errors="replace").decode()
+RESPONSES = _responses({"4XX": "The request is refused, and nothing changed", 503: "The database is down"})
+COMMAND_RESPONSES = _responses({502: "The charger answered with an error", 504: "The charger did not answer in time"})
 
+
+def answer(request: Request, error: Exception) -> tuple[Response, str]:
+    """With its detail."""
+    fields: Sequence[tuple[str, str]] = ()
+    headers: Mapping[str, str] | None = None
+    if isinstance(error, errors.UserError):
+        status, detail = _STATUSES.get(type(error), 422), str(error)
+        fields = [(error.field, error.message)] if error.field else []
+    elif isinstance(error, RequestValidationError):
+        listed = error.errors()[:_MOST_ERRORS]
+        fields = errors.describe({**each, "loc": each["loc"][1:] or each["loc"]} for each in listed)
+        status, detail = 422, "; ".join(f"{field}: {message}" for field, message in fields)
+    elif isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, error.headers
+    elif isinstance(error, ClientDisconnect):
+        status, detail = 400, "the request was cut off"
+    elif isinstance(error, UNAVAILABLE):
+        log.warning("%s %r: the database did not answer", request.method, request.scope["path"])
+        status, detail, headers = 503, "the database is not answering; try again", {"Retry-After": "2"}
+    else:
+        log.error("%s %r failed", request.method, request.scope["path"], exc_info=error)
+        status, detail = 500, "the server failed; its log has the cause"
     document = ProblemDocument(
         title=HTTPStatus(status).phrase,
         status=status,
-        detail=printable(detail),
-        errors=[FieldError(field=printable(field), message=printable(message)) for field, message in errors],
+        detail=_printable(detail),
+        errors=[FieldError(field=_printable(field), message=_printable(message)) for field, message in fields],
+        code=_CODES.get(type(error)),
     )
-    return Response(document.model_dump_json(), status, headers, MEDIA_TYPE)
+    return Response(document.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE), detail
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def install(app: FastAPI) -> None:
-    @app.exception_handler(UserError)
-    async def _refused(request: Request, error: UserError) -> Response:
-        return problem(
-            _STATUSES.get(type(error), 422), str(error), [(error.field, error.message)] if error.field else []
-        )
+    async def handle(request: Request, error: Exception) -> Response:
+        return answer(request, error)[0]
 
-    @app.exception_handler(RequestValidationError)
-    async def _invalid(request: Request, error: RequestValidationError) -> Response:
-        errors = describe({**each, "loc": each["loc"][1:] or each["loc"]} for each in error.errors()[:_MOST_ERRORS])
-        return problem(422, "; ".join(f"{field}: {message}" for field, message in errors), errors)
-
-    @app.exception_handler(HTTPException)
-    async def _http(request: Request, error: HTTPException) -> Response:
-        return problem(error.status_code, error.detail, headers=error.headers)
-
-    async def _unavailable(request: Request, error: Exception) -> Response:
-        log.warning("%s %s: the database did not answer", request.method, request.url.path)
-        return problem(503, "the database is not answering; try again", headers={"Retry-After": "2"})
-
-    for kind in UNAVAILABLE:
-        app.add_exception_handler(kind, _unavailable)
-
-    @app.exception_handler(Exception)
-    async def _failed(request: Request, error: Exception) -> Response:
-        return problem(500, "the server failed; its log has the cause")
+    for kind in (errors.UserError, RequestValidationError, HTTPException, *UNAVAILABLE, Exception):
+        app.add_exception_handler(kind, handle)

@@ -1,15 +1,16 @@
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import HTMLResponse
 
-from app.api.access import Id, JsonRoute, Number, Pages, Server
+from app.api.access import Id, Number, Pages, Server
+from app.api.guard import needs, router_of
 from app.paging import Page
 from app.replay import jobs
 from app.replay.jobs import ReplayBody, ReplayView
 
-router = APIRouter(prefix="/sites/{site}/replays", tags=["replays"], route_class=JsonRoute)
+router = router_of("/sites/{site}/replays", "replays")
 
 
-@router.post("", status_code=202)
+@router.post("", status_code=202, openapi_extra=needs("operator"))
 async def create_replay(server: Server, site: Id, body: ReplayBody | None = None) -> ReplayView:
     """Compare strategies over the site's own finished sessions. Read it back until its `status` is `done`."""
     return await server.database.run(jobs.create, site, body or ReplayBody(), server.clock.now())
@@ -34,7 +35,7 @@ async def read_report(server: Server, site: Id, replay: Number) -> Response:
     )
 
 
-@router.delete("/{replay}", status_code=204)
+@router.delete("/{replay}", status_code=204, openapi_extra=needs("operator"))
 async def delete_replay(server: Server, site: Id, replay: Number) -> None:
     """One that is running stops."""
     await server.database.run(jobs.delete, site, replay)

@@ -1,20 +1,27 @@
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import Query
 
-from app.api.access import JsonRoute, Number, Pages, Server
+from app.api.access import Number, Pages, Server, Who
+from app.api.exports import CsvResponse, export
+from app.api.guard import needs, router_of
 from app.paging import Page
 from app.sessions import records
 from app.sessions.needs import Need, NeedBody
-from app.sessions.records import ReadingView, SessionFilter, SessionView
+from app.sessions.records import CostView, ReadingView, Record, SessionFilter, SessionView
 
-router = APIRouter(prefix="/sessions", tags=["sessions"], route_class=JsonRoute)
+router = router_of("/sessions", "sessions")
 
 
-@router.get("")
-async def list_sessions(server: Server, wanted: Annotated[SessionFilter, Query()]) -> Page[SessionView]:
+@router.get("", openapi_extra=needs(own_sites=True))
+async def list_sessions(server: Server, caller: Who, wanted: Annotated[SessionFilter, Query()]) -> Page[SessionView]:
     """Newest first."""
-    return await server.database.run(records.list_all, wanted)
+    return await server.database.run(records.list_all, caller, wanted)
+
+
+@router.get(".csv", response_class=CsvResponse, openapi_extra=needs(own_sites=True))
+async def export_sessions(server: Server, caller: Who, wanted: Annotated[SessionFilter, Query()]) -> CsvResponse:
+    return await export("sessions", Record, wanted, lambda page: server.database.run(records.list_all, caller, page))
 
 
 @router.get("/{id}")
@@ -28,12 +35,18 @@ async def delete_session(server: Server, id: Number) -> None:
     await server.database.run(records.delete, id)
 
 
+@router.get("/{id}/cost")
+async def read_cost(server: Server, id: Number) -> CostView:
+    """A finished session's energy at each price that was then in force."""
+    return await server.database.run(records.read_cost, id)
+
+
 @router.get("/{id}/readings")
 async def list_readings(server: Server, id: Number, paging: Pages) -> Page[ReadingView]:
     return await server.database.run(records.list_readings, id, paging)
 
 
-@router.put("/{id}/need")
+@router.put("/{id}/need", openapi_extra=needs("operator"))
 async def put_need(server: Server, id: Number, body: NeedBody) -> Need:
     """Answers with the need now in force, and where each part of it comes from."""
     return await server.database.run(records.put_need, id, body, server.clock.now())
@@ -44,7 +57,7 @@ async def read_need(server: Server, id: Number) -> Need:
     return await server.database.run(records.read_need, id)
 
 
-@router.delete("/{id}/need", status_code=204)
+@router.delete("/{id}/need", status_code=204, openapi_extra=needs("operator"))
 async def delete_need(server: Server, id: Number) -> None:
     """Go back to what the car, the token or the site says."""
     await server.database.run(records.put_need, id, None, server.clock.now())

@@ -1,17 +1,22 @@
-from fastapi import APIRouter
+from typing import Annotated
 
-from app.api.access import Id, JsonRoute, Pages, Server
+from fastapi import Query
+
+from app.api.access import Id, Pages, Server, Who
+from app.api.exports import CsvResponse, export
+from app.api.guard import needs, router_of
 from app.paging import Page
-from app.sites import sites, status
+from app.sites import reports, sites, status
+from app.sites.reports import Report, ReportFilter
 from app.sites.sites import SiteBody, SiteView
 from app.sites.status import SiteStatus
 
-router = APIRouter(prefix="/sites", tags=["sites"], route_class=JsonRoute)
+router = router_of("/sites", "sites")
 
 
-@router.get("")
-async def list_sites(server: Server, paging: Pages) -> Page[SiteView]:
-    return await server.database.run(sites.list_all, paging)
+@router.get("", openapi_extra=needs(own_sites=True))
+async def list_sites(server: Server, caller: Who, paging: Pages) -> Page[SiteView]:
+    return await server.database.run(sites.list_all, caller, paging)
 
 
 @router.put("/{site}")
@@ -35,3 +40,17 @@ async def delete_site(server: Server, site: Id) -> None:
 async def read_status(server: Server, site: Id) -> SiteStatus:
     """What is reserved on each circuit and phase, the billed peak, and alerts."""
     return await server.database.run(status.read, site, server.clock)
+
+
+@router.get("/{site}/reports")
+async def list_reports(server: Server, site: Id, wanted: Annotated[ReportFilter, Query()]) -> Page[Report]:
+    """The bill for each billing period, and the saving against uncontrolled charging. Newest first."""
+    return await server.database.run(reports.list_all, site, wanted, server.clock.now())
+
+
+@router.get("/{site}/reports.csv", response_class=CsvResponse)
+async def export_reports(server: Server, site: Id, wanted: Annotated[ReportFilter, Query()]) -> CsvResponse:
+    now = server.clock.now()
+    return await export(
+        "reports", Report, wanted, lambda page: server.database.run(reports.list_all, site, page, now), 12
+    )

@@ -1,4 +1,4 @@
-"""What the routes for prices and for forecasts share."""
+"""What the routes that take a file share."""
 
 import asyncio
 from collections.abc import Sequence
@@ -9,14 +9,13 @@ from fastapi import Request
 from pydantic import BaseModel, Field
 
 from app import series
-from app.api.access import read_body
+from app.api.bodies import read_body
 from app.db import Db
 from app.errors import InvalidError
 from app.files.series import Quantity, Series, SeriesOptions, read_series
-from app.paging import Paging, cursor_after, key_of
+from app.paging import Between, cursor_after, key_of
 from app.runtime import Runtime
 from app.sites import sites
-from app.values import Moment
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 FILE_BODY: dict[str, Any] = {
@@ -29,11 +28,6 @@ FILE_BODY: dict[str, Any] = {
         },
     }
 }
-
-
-class Between(Paging):
-    start: Moment | None = Field(None, alias="from")
-    end: Moment | None = Field(None, alias="to")
 
 
 class Uploaded(BaseModel):
@@ -50,9 +44,13 @@ async def read_upload(
     server: Runtime, request: Request, site: str, quantity: Quantity, options: SeriesOptions
 ) -> Series:
     zone = (await server.database.run(sites.read, site)).timezone
+    return await asyncio.to_thread(read_series, await read_file(request), quantity, options, zone)
+
+
+async def read_file(request: Request) -> bytes:
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise InvalidError("send the file itself as the body, as `curl --data-binary @file` does, and not as a form")
-    return await asyncio.to_thread(read_series, await read_body(request), quantity, options, zone)
+    return await read_body(request)
 
 
 def uploaded(upload: Series, spans: Sequence[series.Span], notes: Sequence[str] = ()) -> Uploaded:

@@ -1,19 +1,20 @@
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import Query, Request
 from pydantic import BaseModel
 
-from app.api.access import Id, JsonRoute, Pages, Server
-from app.api.uploads import FILE_BODY, Between, Uploaded, page_of_spans, read_upload, uploaded
+from app.api.access import Id, Pages, Server
+from app.api.guard import needs, router_of
+from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
 from app.files.series import POWER, SeriesOptions
 from app.models import Circuit, Curtailment, Load, LoadForecast
-from app.paging import Page
+from app.paging import Between, Page
 from app.sites import circuits, loads, parts
 from app.sites.circuits import CircuitBody, CircuitView, CurtailmentBody, CurtailmentView
 from app.sites.loads import LoadBody, LoadView, ReadingBody
 
-router = APIRouter(prefix="/sites/{site}", tags=["circuits and other load"], route_class=JsonRoute)
+router = router_of("/sites/{site}", "circuits and other load")
 
 
 class ForecastView(BaseModel):
@@ -48,7 +49,7 @@ async def list_curtailments(server: Server, site: Id, paging: Pages) -> Page[Cur
     return await server.database.run(lambda db: parts.list_all(db, Curtailment, CurtailmentView, site, paging))
 
 
-@router.put("/curtailments/{curtailment}")
+@router.put("/curtailments/{curtailment}", openapi_extra=needs("operator"))
 async def put_curtailment(server: Server, site: Id, curtailment: Id, body: CurtailmentBody) -> CurtailmentView:
     """A window in which the supply, or one circuit, may carry less. Where windows overlap, the lowest applies."""
     return await server.database.run(circuits.put_curtailment, site, curtailment, body)
@@ -59,7 +60,7 @@ async def read_curtailment(server: Server, site: Id, curtailment: Id) -> Curtail
     return await server.database.run(lambda db: parts.read(db, Curtailment, CurtailmentView, site, curtailment))
 
 
-@router.delete("/curtailments/{curtailment}", status_code=204)
+@router.delete("/curtailments/{curtailment}", status_code=204, openapi_extra=needs("operator"))
 async def delete_curtailment(server: Server, site: Id, curtailment: Id) -> None:
     await server.database.run(lambda db: parts.delete(db, Curtailment, site, curtailment))
 
@@ -85,13 +86,13 @@ async def delete_load(server: Server, site: Id, load: Id) -> None:
     await server.database.run(lambda db: parts.delete(db, Load, site, load))
 
 
-@router.put("/loads/{load}/reading")
+@router.put("/loads/{load}/reading", openapi_extra=needs("operator", audited=False))
 async def put_reading(server: Server, site: Id, load: Id, body: ReadingBody) -> LoadView:
     """What the load's meter shows now. Send one more often than its `stale_seconds`."""
     return await server.database.run(loads.put_reading, site, load, body, server.clock)
 
 
-@router.put("/loads/{load}/forecast", openapi_extra=FILE_BODY)
+@router.put("/loads/{load}/forecast", openapi_extra=FILE_BODY | needs("operator"))
 async def put_forecast(
     server: Server, site: Id, load: Id, request: Request, options: Annotated[SeriesOptions, Query()]
 ) -> Uploaded:
@@ -109,6 +110,6 @@ async def list_forecast(server: Server, site: Id, load: Id, wanted: Annotated[Be
     return Page(items=[ForecastView(start=s.start, end=s.end, power_kw=float(s.value)) for s in spans], next=cursor)
 
 
-@router.delete("/loads/{load}/forecast", status_code=204)
+@router.delete("/loads/{load}/forecast", status_code=204, openapi_extra=needs("operator"))
 async def delete_forecast(server: Server, site: Id, load: Id) -> None:
     await server.database.run(loads.delete_forecast, site, load)

@@ -4,14 +4,20 @@ import hashlib
 import hmac
 import secrets
 
+from app.models import Charger
+
 # Light enough for a whole fleet to reconnect at once. OCPP asks for random keys of 16 bytes or more, and those need
 # no stretching.
 _COST = 2**11
+_MOST_OFFERED = 5
 
 
-def hash_password(password: str) -> str:
+def hash_password(password: str, present: str | None = None) -> str:
+    """The `present` hash is given back if it is of this password, so that saying the same again changes nothing."""
+    if present and verify_password(password.encode(errors="replace"), present):
+        return present
     salt = secrets.token_bytes(16)
-    return f"scrypt${_COST}${salt.hex()}${_scrypt(password.encode(), salt, _COST).hex()}"
+    return f"scrypt${_COST}${salt.hex()}${_scrypt(password.encode(errors='replace'), salt, _COST).hex()}"
 
 
 def verify_password(presented: bytes, stored: str) -> bool:
@@ -19,6 +25,21 @@ def verify_password(presented: bytes, stored: str) -> bool:
     _, cost, salt, digest = stored.split("$")
     forms = dict.fromkeys((presented, presented.hex().encode(), presented.hex().upper().encode()))
     return any(hmac.compare_digest(_scrypt(form, bytes.fromhex(salt), int(cost)).hex(), digest) for form in forms)
+
+
+def offer(charger: Charger, new_hash: str) -> None:
+    """From before it is sent, since the charger may take it and reconnect without our hearing its answer."""
+    charger.next_password_hashes = [*charger.next_password_hashes, new_hash][-_MOST_OFFERED:]
+
+
+def withdraw(charger: Charger, new_hash: str) -> None:
+    charger.next_password_hashes = [each for each in charger.next_password_hashes if each != new_hash]
+
+
+def confirm(charger: Charger, new_hash: str) -> None:
+    """Those offered since may still take effect."""
+    if new_hash in (offered := charger.next_password_hashes):
+        charger.password_hash, charger.next_password_hashes = new_hash, offered[offered.index(new_hash) + 1 :]
 
 
 def _scrypt(password: bytes, salt: bytes, cost: int) -> bytes:

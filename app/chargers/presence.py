@@ -33,4 +33,5 @@ def beat(db: Db, gateway_id: UUID, sockets: Mapping[str, UUID]) -> None:
 def leave(db: Db, gateway_id: UUID) -> None:
     for site_id in db.scalars(select(Charger.site_id).filter_by(gateway_id=gateway_id).distinct()):
         changes.replan(db, site_id, "availability")
+        changes.suspect(db, site_id)
     db.execute(delete(Gateway).filter_by(id=gateway_id))

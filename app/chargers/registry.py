@@ -1,35 +1,53 @@
 """Chargers, as operators set them up."""
 
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import select
+import sqlalchemy
+from sqlalchemy import func, select
 
 from app import changes
-from app.chargers import capabilities
+from app.access.callers import Caller
+from app.chargers import capabilities, unknown
 from app.chargers.electrics import electrics
-from app.chargers.schema import ChargerBody, ChargerView, InUse, OrphanStopView, ProfilePeriod, ProfileView
+from app.chargers.schema import (
+    ChargerBody,
+    ChargerFilter,
+    ChargerView,
+    InUse,
+    OrphanStopView,
+    ProfilePeriod,
+    ProfileView,
+)
 from app.clock import moment
 from app.control import books
 from app.control.ledger import TOLERANCE
 from app.db import Db, lock_site
 from app.errors import ConflictError, InvalidError, NotFoundError
-from app.models import Charger, Connector, OrphanStop, Profile, Session, Site
+from app.models import Charger, Connector, Message, OrphanStop, Profile, Session, Site
 from app.paging import Page, Paging, page
+from app.sessions import closing
 from app.sites.circuits import circuit_named
 from app.sites.sites import check_defaults_fit, misfit
 from app.steps import Steps
 
+_LOCK: dict[str, Any] = {"of": Charger, "key_share": True}
 
-def put(db: Db, charger_id: str, body: ChargerBody, password_hash: str | None, now: datetime) -> ChargerView:
+
+def put(
+    db: Db, caller: Caller, charger_id: str, body: ChargerBody, password_hash: str | None, now: datetime
+) -> ChargerView:
+    db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"charger {charger_id}", 0))))
     charger = _locked(db, charger_id, also_site=body.site)
+    for site_id in (body.site, charger.site_id if charger else body.site):
+        caller.check_site(site_id)
     site = db.get(Site, body.site)
     if site is None:
         raise InvalidError(f"there is no site {body.site!r}; create it first", "site")
     circuit, busy = circuit_named(db, site.id, body.circuit), _active(db, charger_id)
     if charger is None:
-        if password_hash is None:
-            raise InvalidError("is needed for a new charger", "password")
-        charger = Charger(id=charger_id, reported={})
+        charger = Charger(id=charger_id, reported={}, security_profile=1)
+        unknown.forget(db, charger_id)
     elif charger.site_id != site.id:
         if busy:
             raise ConflictError(f"session {busy[0].id} is running, so the charger cannot move now", "site")
@@ -37,13 +55,24 @@ def put(db: Db, charger_id: str, body: ChargerBody, password_hash: str | None, n
         charger.gateway_id = charger.connection_id = None
         changes.replan(db, charger.site_id, "wiring")
     charger.site, charger.circuit, charger.max_amps = site, circuit, body.max_amps
-    charger.password_hash = password_hash or charger.password_hash
+    _set_security(charger, body.security_profile, password_hash)
     charger.overrides = body.overrides.model_dump(mode="json", exclude_defaults=True)
     _set_connectors(charger, body, busy)
     db.add(charger)
     check_defaults_fit(db, site, now, "connectors")
     changes.replan(db, site.id, "wiring")
     return _view(charger)
+
+
+def _set_security(charger: Charger, profile: int | None, password_hash: str | None) -> None:
+    profile = profile or charger.security_profile
+    if password_hash is None and charger.password_hash is None and profile < 3:
+        raise InvalidError("is needed for a new charger, unless its security_profile is 3", "password")
+    # Its socket was let in on other terms, and has to come back.
+    if profile > charger.security_profile or password_hash not in (None, charger.password_hash):
+        charger.gateway_id = charger.connection_id = None
+        charger.next_password_hashes = []
+    charger.security_profile, charger.password_hash = profile, password_hash or charger.password_hash
 
 
 def _set_connectors(charger: Charger, body: ChargerBody, busy: list[Session]) -> None:
@@ -76,35 +105,43 @@ def read(db: Db, charger_id: str) -> ChargerView:
     return _view(get_charger(db, charger_id))
 
 
-def list_all(db: Db, site_id: str | None, paging: Paging) -> Page[ChargerView]:
-    query = select(Charger) if site_id is None else select(Charger).filter_by(site_id=site_id)
-    return page(db, query, Charger.id, paging, _view)
+def password_hash_of(db: Db, charger_id: str) -> str | None:
+    return db.scalar(select(Charger.password_hash).filter_by(id=charger_id))
+
+
+def list_all(db: Db, caller: Caller, wanted: ChargerFilter) -> Page[ChargerView]:
+    query = caller.within(select(Charger), Charger.site_id, wanted.site)
+    if wanted.online is not None:
+        query = query.where(Charger.gateway_id.is_not(None) if wanted.online else Charger.gateway_id.is_(None))
+    return page(db, query, Charger.id, wanted, _view)
 
 
 def delete(db: Db, charger_id: str) -> None:
     """Its sessions are kept."""
-    charger = _existing(db, charger_id)
+    charger = locked_charger(db, charger_id)
     if busy := _active(db, charger_id):
         raise ConflictError(f"session {busy[0].id} is running; if the charger is dead, release it first")
     db.delete(charger)
+    db.connection().execute(sqlalchemy.delete(Message).filter_by(charger_id=charger_id))
     changes.replan(db, charger.site_id, "wiring")
 
 
 def release(db: Db, charger_id: str, now: datetime) -> ChargerView:
     """On the operator's word that it draws nothing, give an offline charger's share to the others until it is back."""
-    charger = _existing(db, charger_id)
+    charger = locked_charger(db, charger_id)
     if charger.online:
         raise ConflictError(f"charger {charger_id!r} is online, so its share follows the plan")
     charger.released_at = charger.released_at or now
     for session in _active(db, charger_id):
         session.close(now, "released", inferred=True)
+        closing.announce(db, session, "session.ended", charger, now)
     changes.replan(db, charger.site_id, "release")
     return _view(charger)
 
 
 def trust(db: Db, charger_id: str) -> ChargerView:
     """On the operator's word that it is mended, stop counting a charger that overdrew at its rating."""
-    charger = _existing(db, charger_id)
+    charger = locked_charger(db, charger_id)
     for connector in charger.connectors:
         connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None
     books.doubt(db, charger)
@@ -122,8 +159,8 @@ def list_orphan_stops(db: Db, charger_id: str, paging: Paging) -> Page[OrphanSto
     return page(db, query, OrphanStop.id, paging, OrphanStopView.model_validate, newest_first=True)
 
 
-def get_charger(db: Db, charger_id: str) -> Charger:
-    charger = db.get(Charger, charger_id)
+def get_charger(db: Db, charger_id: str, *, lock: bool = False) -> Charger:
+    charger = db.get(Charger, charger_id, with_for_update=_LOCK if lock else None)
     if charger is None:
         raise NotFoundError(f"there is no charger {charger_id!r}")
     return charger
@@ -133,10 +170,11 @@ def _locked(db: Db, charger_id: str, also_site: str | None = None) -> Charger | 
     present_site = db.scalar(select(Charger.site_id).filter_by(id=charger_id))
     for site_id in sorted({site for site in (present_site, also_site) if site}):
         lock_site(db, site_id)
-    return db.get(Charger, charger_id, with_for_update={"of": Charger, "key_share": True})
+    return db.get(Charger, charger_id, with_for_update=_LOCK)
 
 
-def _existing(db: Db, charger_id: str) -> Charger:
+def locked_charger(db: Db, charger_id: str) -> Charger:
+    """With its site locked against the dispatcher."""
     return _locked(db, charger_id) or get_charger(db, charger_id)
 
 

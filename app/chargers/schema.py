@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from app.chargers.capabilities import Overrides, RateUnit, Reported
+from app.paging import Paging
 from app.values import Amps, Body, Kilowatts, Name
 
 Line = Literal["L1", "L2", "L3"]
@@ -61,6 +62,8 @@ class _Wiring(Body):
 class ChargerBody(_Wiring):
     password: SecretStr | None = Field(None, min_length=1, max_length=256)
     """Needed for a new charger. Leave it out to keep the present one."""
+    security_profile: Literal[1, 2, 3] | None = None
+    """1 is a password, 2 a password over TLS, and 3 a client certificate. Leave it out to keep the present one."""
     connectors: list[ConnectorBody] = Field(min_length=1, max_length=64)
 
     @model_validator(mode="after")
@@ -75,6 +78,8 @@ class ConnectorView(ConnectorBody):
     status: str | None
     error_code: str | None
     overdrawn_at: datetime | None
+    limit_amps: float | None
+    limit_until: datetime | None
 
 
 class InUse(Body):
@@ -88,9 +93,11 @@ class InUse(Body):
 class ChargerView(_Wiring):
     id: str
     connectors: list[ConnectorView]
+    security_profile: int
     online: bool
     protocol: str | None
     status: str | None
+    error_code: str | None
     details: dict[str, str]
     reported: Reported
     in_use: InUse
@@ -102,6 +109,11 @@ class ChargerView(_Wiring):
     deviations: int
     """How often it has strayed from the standard."""
     last_deviation: str | None
+
+
+class ChargerFilter(Paging):
+    site: Name | None = None
+    online: bool | None = None
 
 
 class ProfilePeriod(Body):

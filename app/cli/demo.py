@@ -19,7 +19,7 @@ from zoneinfo import ZoneInfo
 import httpx
 from pydantic import SecretStr
 
-from app import keys
+from app.access import keys
 from app.cli import services
 from app.cli.demo_report import Reporter
 from app.settings import load_settings
@@ -44,6 +44,8 @@ TARIFF = {
 FLEET = (("taxi", (12, 20), (1, 1.5)), ("van", (30, 55), (9, 14)), ("pool", (10, 25), (3, 6)))
 
 _CHARGERS = 6
+# Its own chargers connect to it, and would not trust its certificate.
+_PLAIN = {"tls_cert": None, "tls_port": None}
 _FIRST_WAVE, _FIRST_WAVE_SECONDS, _LATER_SECONDS = 8, 2.5, 25
 
 
@@ -69,7 +71,7 @@ def run_demo(host: str, port: int, data_dir: Path | None) -> None:
     print("Starting Postgres, Valkey, a worker and the server...")
     with ExitStack() as stack, suppress(SystemExit):
         folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="chargeloom-demo-")))
-        services.serve(host, port, folder, settings.model_copy(update={"admin_key": SecretStr(key)}), start)
+        services.serve(host, port, folder, settings.model_copy(update={"admin_key": SecretStr(key), **_PLAIN}), start)
     sys.exit(int(failed.is_set()))
 
 

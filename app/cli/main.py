@@ -19,6 +19,9 @@ cli = typer.Typer(
 
 Host = Annotated[str, typer.Option(help="The address to listen on. Use 0.0.0.0 for chargers on the network.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="For chargers and the API alike.")]
+DataDir = Annotated[
+    Path | None, typer.Option(help="Where embedded Postgres keeps its data.", show_default="~/.local/share/chargeloom")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")]
 
 
@@ -36,14 +39,7 @@ def _options(
 
 
 @cli.command()
-def serve(
-    host: Host = "127.0.0.1",
-    port: Port = 9000,
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(help="Where embedded Postgres keeps its data.", show_default="~/.local/share/chargeloom"),
-    ] = None,
-) -> None:
+def serve(host: Host = "127.0.0.1", port: Port = 9000, data_dir: DataDir = None) -> None:
     """Migrate, then run the gateway, the API and a worker. Starts Postgres and Valkey unless their URLs are set."""
     from app.cli import services
 
@@ -86,6 +82,22 @@ def migrate() -> None:
     from app.cli import services
 
     services.migrate()
+
+
+@cli.command()
+def backup(file: Annotated[Path, typer.Argument(help="The file to write.")], data_dir: DataDir = None) -> None:
+    """Save the whole database: the one at CHARGELOOM_DATABASE_URL, or the embedded one. The server may be running."""
+    from app.cli import backups
+
+    backups.back_up(file, data_dir)
+
+
+@cli.command()
+def restore(file: Annotated[Path, typer.Argument(help="A backup.")], data_dir: DataDir = None) -> None:
+    """Load a backup into an empty installation."""
+    from app.cli import backups
+
+    backups.restore(file, data_dir)
 
 
 @cli.command()

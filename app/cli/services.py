@@ -4,17 +4,24 @@ import logging
 import os
 import resource
 import signal
-import socket
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import FrameType
+from typing import TYPE_CHECKING
 
-from app import keys, schema
+from app import schema
+from app.access import keys
 from app.db import Db
 from app.errors import StartupError
 from app.settings import Settings, load_settings
+from app.upkeep import logs
+
+if TYPE_CHECKING:
+    from app.listening import Port
+
+log = logging.getLogger(__name__)
 
 
 def serve(
@@ -25,25 +32,26 @@ def serve(
     on_start: Callable[[str], None] | None = None,
 ) -> None:
     """`on_start` is given the server's URL, in place of the usual greeting and log."""
-    from app import server, stack
+    from app import listening, stack
 
-    _prepare_process(logging.WARNING if on_start else logging.INFO)
+    settings = settings or load_settings()
+    _prepare_process(settings, quiet=on_start is not None)
     with (
-        server.listen(host, port) as listener,
-        stack.running(settings or load_settings(), data_dir or stack.default_data_dir()) as ready,
+        listening.ports(host, port, settings) as ports,
+        stack.running(settings, data_dir or stack.default_data_dir()) as ready,
     ):
-        _run_server(ready, listener, on_start)
+        _run_server(ready, ports, on_start)
 
 
 def gateway(host: str, port: int) -> None:
-    from app import server
+    from app import listening
 
-    _prepare_process(logging.INFO)
     settings = load_settings()
+    _prepare_process(settings)
     settings.need_redis_url()
     schema.check_current(settings.need_database_url())
-    with server.listen(host, port) as listener:
-        _run_server(settings, listener, None)
+    with listening.ports(host, port, settings) as ports:
+        _run_server(settings, ports, None)
 
 
 def worker() -> None:
@@ -68,9 +76,8 @@ def migrate() -> None:
     print("The database is up to date.")
 
 
-def _prepare_process(level: int) -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("app").setLevel(level)
+def _prepare_process(settings: Settings, *, quiet: bool = False) -> None:
+    logs.set_up(settings, quiet=quiet)
     # Every charger is a file descriptor.
     with suppress(ValueError, OSError):
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
@@ -86,22 +93,28 @@ def _prepare_process(level: int) -> None:
         signal.signal(each, stop)
 
 
-def _run_server(settings: Settings, listener: socket.socket, on_start: Callable[[str], None] | None) -> None:
-    from app import server
+def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str], None] | None) -> None:
+    from app import listening, server
+    from app.control.restored import notice_a_restore
+    from app.runtime import Runtime
 
-    host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-    if settings.admin_key is None:
-        with schema.transaction(settings.need_database_url()) as connection:
-            key = keys.create_first_key(Db(connection))
-        if key is not None:
-            print(f"Admin key, shown only this once: {key}")
+    with schema.transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
+        key = keys.create_first_key(db) if settings.admin_key is None else None
+        if notice_a_restore(db, settings.clock.now()):
+            log.warning("this database was restored or moved: chargers count at their ratings until they reconnect")
+    if key is not None:
+        print(f"Admin key, shown only this once: {key}")
+    for warning in filter(None, (port.warning(settings) for port in ports)):
+        log.warning("%s", warning)
 
     def greet(url: str) -> None:
-        print(f"Chargeloom is serving. API: {url}/docs   Chargers: {url.replace('http', 'ws', 1)}/ocpp/CHARGER")
+        chargers = "  ".join(f"{port.url.replace('http', 'ws', 1)}/ocpp/CHARGER" for port in ports)
+        say = log.info if settings.log_format == "json" else print
+        say(f"Chargeloom is serving. API: {url}/docs   Chargers: {chargers}")
 
-    running = server.create_server(server.create_app(settings, lambda: (on_start or greet)(url)))
-    running.run(sockets=[listener])
+    runtime = Runtime.of(settings)
+    app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url))
+    running = listening.Server(app, settings, ports, before_stop=runtime.audience.close)
+    running.run()
     if not running.started:
         raise StartupError("the server did not start; the cause is above")

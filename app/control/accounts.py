@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from math import floor
 
 from sqlalchemy import or_, select
@@ -42,8 +43,11 @@ class SiteState:
         return " ".join((of_chargers, *stale))
 
     def place(self, account: Account) -> tuple[Charger, Connector]:
-        charger = next(charger for charger in self.wiring.chargers if charger.id == account.charger_id)
-        return charger, next(connector for connector in charger.connectors if connector.id == account.connector_id)
+        return self._places[account.charger_id, account.connector_id]
+
+    @cached_property
+    def _places(self) -> dict[Place, tuple[Charger, Connector]]:
+        return {(one.id, each.id): (one, each) for one in self.wiring.chargers for each in one.connectors}
 
 
 def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
@@ -139,7 +143,7 @@ def account(
     return Account(
         charger_id=charger.id,
         connector_id=connector.id,
-        weights=wiring.weights(charger, feed),
+        weights=wiring.weights(charger, connector, feed),
         rating_amps=feed.rating_amps,
         min_amps=connector.min_amps,
         default_amps=default_amps if default_amps >= connector.min_amps else 0,
@@ -170,7 +174,7 @@ def _occupant(
     return Occupant(
         id=session.id,
         reference=session.reference or "",
-        weights=wiring.weights(charger, electrics(wiring.site, connector, session.terminals)),
+        weights=wiring.weights(charger, connector, electrics(wiring.site, connector, session.terminals)),
         arrived_at=session.created_at.timestamp(),
         priority=policy.priority,
         refused=session.refused,

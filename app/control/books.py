@@ -1,6 +1,6 @@
 """Writes to the ledger. Nothing else adds or changes a row of `profiles`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta
 from uuid import UUID
@@ -11,10 +11,12 @@ from app import changes
 from app.clock import Clock, moment
 from app.control.accounts import SiteState, as_grant, as_time, load_state
 from app.control.dispatch import Order, decide
-from app.control.grants import Outcome, Purpose, book
+from app.control.grants import Grant, Outcome, Purpose, Reason, book
+from app.control.ledger import Account
 from app.control.wiring import meter_expires_at
 from app.db import Db, lock_site
 from app.models import Charger, Profile, Revision, Site
+from app.steps import Steps
 
 _READING_LASTS = timedelta(minutes=5)
 
@@ -49,6 +51,8 @@ def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Coll
     outdated = state.plan and state.plan.basis != state.basis(decision.basis)
     if outdated and state.plan and db.get_one(Revision, site_id).revision == state.plan.revision:
         changes.replan(db, site_id, "availability")
+    if state.ledger.is_overbooked:
+        changes.suspect(db, site_id)
     moments = [decision.next_at, *(meter_expires_at(load) for load in state.wiring.loads)]
     if decision.orders:
         moments.append(now + state.ledger.timing.patience_seconds)
@@ -86,7 +90,7 @@ def _as_profile(order: Order) -> Profile:
         attempt=grant.attempt,
         sent_at=moment(grant.sent_at),
         outcome=grant.outcome.value,
-        doubted=False,
+        doubted=grant.doubted,
     )
 
 
@@ -119,6 +123,16 @@ def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Pu
         query = query.filter_by(purpose=purpose.value)
     db.execute(query)
     changes.redispatch(db, charger.site_id)
+
+
+def assume_the_worst(db: Db, accounts: Sequence[Account], now: datetime) -> None:
+    """Enter an unanswered profile at its rating, of each purpose, for connectors that could be holding anything."""
+    for account in accounts:
+        for purpose in Purpose:
+            worst = Grant(
+                0, purpose, Reason.UNKNOWN, Steps.constant(account.rating_amps), account.form, now.timestamp()
+            )
+            db.add(_as_profile(Order(account, replace(worst, outcome=Outcome.UNANSWERED, doubted=True), urgent=False)))
 
 
 def release_session(db: Db, session_id: int, now: datetime) -> None:

@@ -24,6 +24,8 @@ class Reason(StrEnum):
     """As much of the next profile as fits until others have been lowered."""
     CLEAR = "clear"
     """Removes the profile."""
+    UNKNOWN = "unknown"
+    """Stands for whatever was sent after the backup that the database was restored from."""
 
 
 class Outcome(StrEnum):

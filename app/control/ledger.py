@@ -24,6 +24,8 @@ class Bound:
     phase: str | None
     capacity: Steps
     other_load: Steps
+    is_manual: bool = False
+    """An operator's wish for one connector. It is kept like the others, and no wire depends on it."""
 
     @property
     def name(self) -> str:
@@ -187,6 +189,10 @@ class Ledger:
         for account, envelope in zip(self.accounts, self.envelopes, strict=True):
             reserved += self.usage(account, envelope)
         return reserved
+
+    @property
+    def is_overbooked(self) -> bool:
+        return bool(np.any(self.reserved + self.other_load > self.capacity + TOLERANCE))
 
     def stuck(self, account: Account, purpose: Purpose) -> bool:
         """Whether the connector has to be planned around, because it cannot be counted on to take a lower limit."""

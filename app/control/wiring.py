@@ -1,14 +1,14 @@
 """A site's circuits, curtailments and other loads as the ledger's bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import inf
 from operator import add
 
-from app.chargers.electrics import LINES, Electrics
+from app.chargers.electrics import LINES, Electrics, electrics
 from app.control.ledger import Bound
-from app.models import Charger, Circuit, Curtailment, Load, Site
+from app.models import Charger, Circuit, Connector, Curtailment, Load, Site
 from app.steps import ZERO, Steps
 
 SUPPLY = "supply"
@@ -67,13 +67,26 @@ class Wiring:
                 most_kw = max_amps / self._amps_per_kw if max_kw is None else max_kw
                 kw = _curtailed(most_kw, [(window, window.capacity_kw) for window in windows])
                 bounds.append(Bound(circuit, None, kw, self._other_load(loads, None)))
-        return bounds
+        return [*bounds, *self._limits()]
 
-    def weights(self, charger: Charger, feed: Electrics) -> tuple[float, ...]:
+    def _limits(self) -> Iterator[Bound]:
+        """Operators' own, each on one line of its connector: all that it uses carry the same amps."""
+        for charger in self.chargers:
+            for connector in charger.connectors:
+                if connector.is_limited(self.now):
+                    feed, amps = electrics(self.site, connector), connector.limit_amps or 0
+                    ends = [connector.limit_until.timestamp()] if connector.limit_until else []
+                    capacity = Steps.of(ends, [amps, *(max(amps, feed.rating_amps) for _ in ends)])
+                    yield Bound(_own(charger, connector), feed.lines[0], capacity, ZERO, is_manual=True)
+
+    def weights(self, charger: Charger, connector: Connector, feed: Electrics) -> tuple[float, ...]:
         """For each bound, how much of it one amp at this connector takes."""
-        circuits = {_own(charger), *self.path(charger.circuit)}
+        circuits, own = {_own(charger), *self.path(charger.circuit)}, _own(charger, connector)
         return tuple(
-            (float(bound.phase in feed.lines) if bound.phase else feed.supply_kw_per_amp) * (bound.circuit in circuits)
+            float(bound.circuit == own)
+            if bound.is_manual
+            else (float(bound.phase in feed.lines) if bound.phase else feed.supply_kw_per_amp)
+            * (bound.circuit in circuits)
             for bound in self.bounds
         )
 
@@ -105,9 +118,9 @@ class Wiring:
         return forecast.map(lambda kw: metered if kw < 0 else kw * per_kw + max(0.0, metered - foreseen))
 
 
-def _own(charger: Charger) -> str:
+def _own(charger: Charger, connector: Connector | None = None) -> str:
     """The rating that a charger's connectors share is one more circuit. No real one has a slash in its name."""
-    return f"charger/{charger.id}"
+    return f"connector/{charger.id}/{connector.id}" if connector else f"charger/{charger.id}"
 
 
 def _total(loads: Sequence[Steps]) -> Steps:

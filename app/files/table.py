@@ -51,6 +51,7 @@ class Table:
     row_word: str
     delimiter: str | None
     notes: list[str]
+    other_titles: list[str]
 
     def where(self, index: int) -> str:
         return f"{self.row_word} {self.numbers[index]}"
@@ -61,7 +62,10 @@ def normalise(title: str) -> str:
     return re.sub(r"[\W_]+", "_", spaced.casefold()).strip("_")
 
 
-def read_table(data: bytes, wanted: Mapping[str, Wanted], encoding: str | None = None) -> Table:
+def read_table(
+    data: bytes, wanted: Mapping[str, Wanted], encoding: str | None = None, *, of_numbers: bool = True
+) -> Table:
+    """A table `of_numbers` may have a row of units under its header, and totals at its foot."""
     check_size(len(data))
     readings: Iterable[tuple[Iterable[Row], str | None]]
     row_word = "row"
@@ -81,7 +85,7 @@ def read_table(data: bytes, wanted: Mapping[str, Wanted], encoding: str | None =
             found = _recognise(titles, wanted)
             if all(name in found for name, column in wanted.items() if column.required):
                 _check_unambiguous(titles, found, wanted)
-                return _table(titles, found, rows, row_word, delimiter)
+                return _table(titles, found, rows, row_word, delimiter, of_numbers)
             if (len(found), len(titles)) > closest[:2]:
                 closest = (len(found), len(titles), titles, found)
     _, _, titles, found = closest
@@ -114,29 +118,36 @@ def _check_unambiguous(titles: Sequence[str], found: dict[str, int], wanted: Map
 
 
 def _table(
-    titles: list[str], found: dict[str, int], rows: Iterator[Row], row_word: str, delimiter: str | None
+    titles: list[str],
+    found: dict[str, int],
+    rows: Iterator[Row],
+    row_word: str,
+    delimiter: str | None,
+    of_numbers: bool,
 ) -> Table:
     body, notes = list(islice(rows, MOST_ROWS + 1)), []
     if len(body) > MOST_ROWS:
         raise TooLargeError(f"the table has more than {MOST_ROWS:,} rows; split it")
     # A header repeats where exports have been joined end to end.
     body = [row for row in body if row[1] != titles]
-    if len(body) > 1 and not any(character.isdigit() for cell in body[0][1] for character in cell):
+    if of_numbers and len(body) > 1 and not any(character.isdigit() for cell in body[0][1] for character in cell):
         units = body.pop(0)[1]
         titles = [f"{title} {units[at]}".strip() if at < len(units) else title for at, title in enumerate(titles)]
-    while body and _SUMMARY_ROW.match(next(cell for cell in body[-1][1] if cell)):
+    while of_numbers and body and _SUMMARY_ROW.match(next(cell for cell in body[-1][1] if cell)):
         notes.append(f"{row_word} {body.pop()[0]} is a summary, and was left out")
     if not body:
         raise InvalidError("the table has a header but no rows")
     for number, cells in body:
         if delimiter and any(cells[len(titles) :]):
-            hint = "; a decimal comma needs quotes, or semicolons between the fields" if delimiter == "," else ""
+            what = "a decimal comma" if of_numbers else "a comma in a text"
+            hint = f"; {what} needs quotes, or semicolons between the fields" if delimiter == "," else ""
             raise InvalidError(f"row {number} has {len(cells)} fields, and the header has {len(titles)}{hint}")
     columns = {
         key: Column(titles[at], [cells[at] if at < len(cells) else "" for _, cells in body])
         for key, at in found.items()
     }
-    return Table(columns, [number for number, _ in body], row_word, delimiter, notes)
+    others = [title for at, title in enumerate(titles) if title and at not in found.values()]
+    return Table(columns, [number for number, _ in body], row_word, delimiter, notes, others)
 
 
 def _cleaned(rows: Iterable[Row]) -> Iterator[Row]:

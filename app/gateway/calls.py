@@ -3,12 +3,17 @@
 import asyncio
 import itertools
 import secrets
+import time
 from collections.abc import Awaitable, Callable, Hashable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 from app.gateway import frames
 from app.gateway.frames import Payload, Reply
+
+GIVE_WAY_SECONDS = 3.0
+"""An operator's command that is still unanswered after this long no longer holds up a profile."""
 
 _LATE_REPLIES_AWAITED = 32
 
@@ -16,7 +21,8 @@ _LATE_REPLIES_AWAITED = 32
 class Urgency(IntEnum):
     REDUCTION = 0
     PROFILE = 1
-    OPTIONAL = 2
+    COMMAND = 2
+    OPTIONAL = 3
 
 
 class UnsentError(Exception):
@@ -36,13 +42,17 @@ class _Waiting:
 
 
 class Calls:
-    def __init__(self, send: Callable[[str], Awaitable[None]]) -> None:
-        self._send = send
+    def __init__(
+        self, send: Callable[[str], Awaitable[None]], on_done: Callable[[str, str, Reply | None, float], None]
+    ) -> None:
+        """`on_done` is given each call's action, frame, reply and seconds; again if the reply comes late."""
+        self._send, self._on_done = send, on_done
+        self._made: asyncio.Future[None] | None = None
         self._waiting: list[_Waiting] = []
         self._turns = itertools.count()
         self._sender: asyncio.Task[None] | None = None
         self._in_flight: tuple[str, _Waiting] | None = None
-        self._overdue: dict[str, Callable[[Reply], None]] = {}
+        self._overdue: dict[str, tuple[_Waiting, str, float]] = {}
         self._closed = False
 
     def call(
@@ -62,17 +72,26 @@ class Calls:
         answer: asyncio.Future[Reply | None] = asyncio.get_running_loop().create_future()
         self._drop(lambda waiting: subject is not None and waiting.subject == subject)
         self._waiting.append(_Waiting(urgency, next(self._turns), action, payload, seconds, late, subject, answer))
+        if self._made is not None and not self._made.done():
+            self._made.set_result(None)
         if self._closed:
             self._drop(lambda waiting: True)
         elif self._sender is None or self._sender.done():
             self._sender = asyncio.create_task(self._send_all())
         return answer
 
-    def receive(self, reply: Reply) -> None:
-        if self._in_flight and self._in_flight[0] == reply.id:
+    def receive(self, reply: Reply) -> bool:
+        """Whether it answers any call of ours."""
+        if self._in_flight and self._in_flight[0] == reply.id and not self._in_flight[1].answer.done():
             _settle(self._in_flight[1], reply)
-        elif late := self._overdue.pop(reply.id, None):
-            late(reply)
+        elif overdue := self._overdue.pop(reply.id, None):
+            call, frame, sent_at = overdue
+            self._on_done(call.action, frame, reply, time.monotonic() - sent_at)
+            if call.late:
+                call.late(reply)
+        else:
+            return False
+        return True
 
     def close(self) -> None:
         self._closed = True
@@ -93,14 +112,28 @@ class Calls:
                 continue
             call_id = secrets.token_hex(8)
             self._in_flight = (call_id, call)
-            await self._send(frames.encode(frames.CALL, call_id, call.action, call.payload))
-            await asyncio.wait([call.answer], timeout=call.seconds)
+            frame, sent_at = frames.encode(frames.CALL, call_id, call.action, call.payload), time.monotonic()
+            await self._send(frame)
+            await self._await_reply(call)
             self._in_flight = None
-            if not call.answer.done() and call.late:
-                self._overdue[call_id] = call.late
+            if not call.answer.done():
+                self._overdue[call_id] = (call, frame, sent_at)
                 if len(self._overdue) > _LATE_REPLIES_AWAITED:
                     del self._overdue[next(iter(self._overdue))]
             _settle(call, None)
+            reply = None if call.answer.cancelled() else call.answer.result()
+            self._on_done(call.action, frame, reply, time.monotonic() - sent_at)
+
+    async def _await_reply(self, call: _Waiting) -> None:
+        deadline = time.monotonic() + call.seconds
+        gives_way = call.urgency == Urgency.COMMAND
+        await asyncio.wait([call.answer], timeout=min(call.seconds, GIVE_WAY_SECONDS) if gives_way else call.seconds)
+        while gives_way and not call.answer.done() and (left := deadline - time.monotonic()) > 0:
+            if any(waiting.urgency < call.urgency for waiting in self._waiting):
+                return
+            self._made = asyncio.get_running_loop().create_future()
+            either: list[asyncio.Future[Any]] = [call.answer, self._made]
+            await asyncio.wait(either, timeout=left, return_when=asyncio.FIRST_COMPLETED)
 
 
 def _settle(call: _Waiting, reply: Reply | None) -> None:

@@ -1,5 +1,6 @@
 """All that differs between OCPP versions, behind one interface."""
 
+import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,6 +9,7 @@ from app.control.dispatch import Order
 from app.events import Event, Receipt
 from app.gateway.frames import Payload, Reply
 from app.gateway.schemas import Schemas
+from app.gateway.talk import Performers
 
 HEARTBEAT_SECONDS = 120
 
@@ -16,6 +18,8 @@ Request = tuple[str, Payload]
 
 class Peer(Protocol):
     """A connected charger, as handlers and set-up steps see it."""
+
+    reports: dict[int, asyncio.Queue[Payload]]
 
     def now(self) -> str: ...
 
@@ -54,6 +58,7 @@ class Dialect:
     protocol: str
     schemas: Schemas
     handlers: Mapping[str, Handler]
+    performers: Performers
     error_codes: Mapping[str, str]
     """Where this version's name for an error is not 2.0.1's."""
     is_start_or_stop: Callable[[str, Payload], bool]

@@ -3,19 +3,26 @@
 import asyncio
 import base64
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote
 
 from starlette.responses import PlainTextResponse
 from starlette.websockets import WebSocket
 
-from app.chargers import capabilities
+from app import changes
+from app.access import certificates, proxies
+from app.access.throttle import Throttle, network_of
+from app.chargers import capabilities, unknown
 from app.chargers.capabilities import Overrides
 from app.chargers.passwords import hash_password, verify_password
-from app.db import UNAVAILABLE, Database, Db
-from app.gateway import v16, v201
+from app.db import UNAVAILABLE, Db
+from app.gateway import v16, v201, wire
 from app.gateway.dialect import Dialect
 from app.models import Charger
+from app.runtime import Runtime
+from app.upkeep import metrics
+from app.values import is_name
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +31,7 @@ DIALECTS = (v201.DIALECT, v16.DIALECT)
 
 # An unknown charger takes as long to refuse as a wrong password.
 _NOBODYS_HASH = hash_password("")
+_MOST_UNKNOWN_PER_ADDRESS = 60
 
 
 @dataclass(frozen=True)
@@ -33,45 +41,120 @@ class Admitted:
     overrides: Overrides
     dialect: Dialect
     subprotocol: str | None
+    password_hash: str | None
 
 
-async def admit(socket: WebSocket, database: Database) -> Admitted | None:
-    """Answers the handshake itself if it refuses."""
-    user_and_password = _credentials(socket.headers.get("authorization", ""))
-    charger_id = _identity(socket.scope["raw_path"].decode(), user_and_password)
-    try:
-        known = await database.run(_look_up, charger_id) if charger_id.isprintable() else None
-    except UNAVAILABLE:
-        await refuse(socket, 503, "the database is not answering")
+@dataclass(frozen=True)
+class _Known:
+    site_id: str
+    security_profile: int
+    password_hashes: tuple[str, ...]
+    overrides: Overrides
+
+
+class _RefusedError(Exception):
+    """The cause is for our log. The caller is not told whether the charger exists."""
+
+
+class Door:
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+        self._authorities = certificates.authorities(runtime.settings.tls_client_ca)
+        # By charger as well as address, since all the chargers of a site often share one.
+        self._guesses = Throttle()
+        self._strangers = Throttle(_MOST_UNKNOWN_PER_ADDRESS)
+
+    async def admit(self, socket: WebSocket) -> Admitted | None:
+        """Answers the handshake itself if it refuses."""
+        credentials = _credentials(socket.headers.get("authorization", ""))
+        charger_id = _identity(socket.scope["raw_path"].decode(), credentials)
+        presented: proxies.Presented = socket.scope.get(proxies.CERTIFICATE) or proxies.Presented()
+        subject = (network_of(proxies.address_of(socket)), charger_id[:100])
+        secret = credentials + (presented.der or b"")
+        if wait := self._guesses.attempt(subject, secret):
+            await _deny(socket, wait)
+            return None
+        try:
+            known = await self._runtime.database.run(_look_up, charger_id) if is_name(charger_id) else None
+            try:
+                password_hash = await self._check(socket, charger_id, known, credentials, presented)
+            except _RefusedError as why:
+                await self._record(socket, charger_id, known, str(why), is_first=self._guesses.failures(subject) <= 1)
+                await _deny(socket, self._guesses.failed(subject, secret), str(why))
+                return None
+        except UNAVAILABLE:
+            await refuse(socket, 503, "the database is not answering")
+            return None
+        assert known is not None
+        self._guesses.passed(subject, secret)
+
+        spoken = [dialect for dialect in DIALECTS if known.overrides.protocol in (None, dialect.protocol)]
+        if agreed := _agree(socket.scope["subprotocols"], spoken):
+            return Admitted(charger_id, known.site_id, known.overrides, *agreed, password_hash)
+        await refuse(socket, 400, f"offer the subprotocol {' or '.join(dialect.protocol for dialect in spoken)}")
         return None
 
-    # The password is bytes, which may hold colons and need not be text.
-    password = user_and_password.removeprefix(charger_id.encode(errors="replace") + b":")
-    named = password != user_and_password
-    correct = await asyncio.to_thread(verify_password, password, known[1] if known else _NOBODYS_HASH)
-    if known is None or not named or not correct:
-        why = (
-            "it is not registered" if known is None else "wrong password" if named else "no Basic auth in its own name"
+    async def _check(
+        self, socket: WebSocket, charger_id: str, known: _Known | None, credentials: bytes, presented: proxies.Presented
+    ) -> str | None:
+        """Gives the hash that its password matches, if it is one that signs in with a password."""
+        # The password is bytes, which may hold colons and need not be text.
+        password = credentials.removeprefix(charger_id.encode(errors="replace") + b":")
+        profile = known.security_profile if known else 1
+        hashes = () if profile == 3 and presented.der else (known and known.password_hashes) or (_NOBODYS_HASH,)
+        matched = await asyncio.to_thread(
+            lambda: next((each for each in hashes if verify_password(password, each)), None)
         )
-        await refuse(socket, 401, "unknown charger or wrong password", why)
-        return None
+        if known is None:
+            raise _RefusedError("it is not registered")
+        if profile > 1 and not proxies.is_encrypted(socket):
+            raise _RefusedError(f"its security profile is {profile}, and it came without TLS")
+        if profile == 3:
+            if fault := certificates.fault(presented.der, charger_id, self._authorities, verified=presented.verified):
+                raise _RefusedError(fault)
+            return None
+        if password == credentials:
+            raise _RefusedError("no Basic auth in its own name")
+        if matched not in known.password_hashes:
+            raise _RefusedError("wrong password")
+        return matched
 
-    site_id, _, overrides = known
-    offered = socket.scope["subprotocols"]
-    spoken = [dialect for dialect in DIALECTS if overrides.protocol in (None, dialect.protocol)]
-    if not any(offered):
-        return Admitted(charger_id, site_id, overrides, spoken[-1], None)
-    for dialect in spoken:
-        if subprotocol := next((each for each in offered if each.lower() == dialect.protocol), None):
-            return Admitted(charger_id, site_id, overrides, dialect, subprotocol)
-    await refuse(socket, 400, f"offer the subprotocol {' or '.join(dialect.protocol for dialect in spoken)}")
-    return None
+    async def _record(
+        self, socket: WebSocket, charger_id: str, known: _Known | None, why: str, *, is_first: bool
+    ) -> None:
+        database, now = self._runtime.database, self._runtime.clock.now()
+        address = wire.text(proxies.address_of(socket)) or ""
+        if known is not None and is_first:
+            event = {"source": "server", "type": "ConnectionRefused", "info": why, "address": address}
+            await database.run(changes.publish, "charger.security", now, known.site_id, charger_id, event)
+        elif (
+            not known and is_name(charger_id) and not self._strangers.attempt(network_of(address), charger_id.encode())
+        ):
+            offered = [text for each in socket.scope["subprotocols"][:5] if (text := wire.text(each, longest=20))]
+            await database.run(unknown.note, charger_id, address, offered, "authorization" in socket.headers, now)
 
 
-async def refuse(socket: WebSocket, status: int, message: str, why: str | None = None) -> None:
-    log.warning("refused a connection to %r: %s", socket.scope["raw_path"].decode()[:200], why or message)
-    headers = {"WWW-Authenticate": 'Basic realm="chargeloom"'} if status == 401 else None
+async def _deny(socket: WebSocket, wait_seconds: int, why: str | None = None) -> None:
+    metrics.REFUSALS.labels("charger").inc()
+    if wait_seconds:
+        await refuse(socket, 429, "too many failed attempts", why, {"Retry-After": str(wait_seconds)})
+    else:
+        challenge = {"WWW-Authenticate": 'Basic realm="chargeloom"'}
+        await refuse(socket, 401, "unknown charger or wrong password", why, challenge)
+
+
+async def refuse(
+    socket: WebSocket, status: int, message: str, why: str | None = None, headers: dict[str, str] | None = None
+) -> None:
+    path = socket.scope["raw_path"].decode()[:200]
+    log.warning("refused a connection from %r to %r: %s", proxies.address_of(socket), path, why or message)
     await socket.send_denial_response(PlainTextResponse(message, status, headers))
+
+
+def _agree(offered: Sequence[str], spoken: Sequence[Dialect]) -> tuple[Dialect, str | None] | None:
+    if not any(offered):
+        return spoken[-1], None
+    return next(((dialect, each) for dialect in spoken for each in offered if each.lower() == dialect.protocol), None)
 
 
 def _credentials(header: str) -> bytes:
@@ -90,6 +173,9 @@ def _identity(raw_path: str, credentials: bytes) -> str:
     return user if last in ("", "ocpp", f"ocpp{user}") else last
 
 
-def _look_up(db: Db, charger_id: str) -> tuple[str, str, Overrides] | None:
+def _look_up(db: Db, charger_id: str) -> _Known | None:
     charger = db.get(Charger, charger_id)
-    return (charger.site_id, charger.password_hash, capabilities.overrides(charger)) if charger else None
+    if charger is None:
+        return None
+    hashes = tuple(filter(None, (charger.password_hash, *charger.next_password_hashes)))
+    return _Known(charger.site_id, charger.security_profile, hashes, capabilities.overrides(charger))

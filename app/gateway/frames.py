@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 Payload = dict[str, Any]
@@ -31,6 +31,9 @@ class Reply:
     id: str
     payload: Payload
     error_code: str | None = None
+    description: str = ""
+    text: str = field(default="", compare=False)
+    """The frame as it came."""
 
 
 class FrameError(Exception):
@@ -63,9 +66,9 @@ def parse(text: str) -> Call | Reply:
     if len(frame_id) > _LONGEST_ID:
         raise FrameError("FormatViolation", "the message id is too long", frame_id if kind == CALL else None)
     if kind == RESULT:
-        return Reply(frame_id, rest[0] if isinstance(rest[0], dict) else {})
+        return Reply(frame_id, rest[0] if isinstance(rest[0], dict) else {}, text=text)
     if kind == ERROR:
-        return Reply(frame_id, {}, str(rest[0]))
+        return Reply(frame_id, {}, str(rest[0]), rest[1] if isinstance(rest[1], str) else "", text)
     if kind != CALL:
         raise FrameError("MessageTypeNotSupported", "the message type is not 2, 3 or 4", frame_id)
     if not isinstance(rest[0], str) or not isinstance(rest[1], dict | None):

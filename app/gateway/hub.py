@@ -3,20 +3,25 @@
 import asyncio
 import logging
 from contextlib import suppress
-from uuid import uuid4
+from uuid import UUID, uuid4
 
 from starlette.websockets import WebSocket
 
 from app import events
 from app.chargers import presence
+from app.commands.run import Errand
+from app.commands.schema import Answer
 from app.db import UNAVAILABLE
-from app.gateway.door import Admitted, admit, refuse
+from app.errors import OfflineError
+from app.gateway.door import Admitted, Door, refuse
 from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.site_loop import SiteLoop
+from app.messages.journal import Journal
 from app.runtime import Runtime
+from app.upkeep import logs, metrics
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +30,12 @@ _DISPATCHES_AT_ONCE = 4
 
 class Hub:
     def __init__(self, runtime: Runtime) -> None:
-        self._id = uuid4()
+        self.id = uuid4()
         self._runtime = runtime
-        self._recorder = Recorder(runtime.database)
+        self._door, self._recorder = Door(runtime), Recorder(runtime.database)
+        self.journal = Journal(runtime.database, enabled=runtime.settings.keep_messages_days != 0)
+        self._links: dict[UUID, Link] = {}
+        metrics.SOCKETS.set_function(lambda: len(self._links))
         self._sites: dict[str, SiteLoop] = {}
         self._greetings: dict[Link, Greeting] = {}
         self._turns = asyncio.Semaphore(_DISPATCHES_AT_ONCE)
@@ -41,24 +49,33 @@ class Hub:
         for greeting in self._greetings.values():
             greeting.tend()
         sockets = {link.charger_id: link.id for site in self._sites.values() for link in site.links.values()}
-        await self._runtime.database.run(presence.beat, self._id, sockets)
+        await self._runtime.database.run(presence.beat, self.id, sockets)
 
     async def close(self) -> None:
         for site in self._sites.values():
             site.stop()
         await self._recorder.drain()
         with suppress(*UNAVAILABLE):
-            await self._runtime.database.run(presence.leave, self._id)
+            await self._runtime.database.run(presence.leave, self.id)
+            await self.journal.flush()
+
+    async def perform(self, errand: Errand) -> Answer:
+        link = self._links.get(errand.connection_id)
+        if link is None:
+            raise OfflineError(f"charger {errand.charger_id!r} is offline")
+        return await link.perform(errand.command, errand.facts, errand.seconds)
 
     async def serve(self, socket: WebSocket) -> None:
-        admitted = await admit(socket, self._runtime.database)
+        admitted = await self._door.admit(socket)
         if admitted is None:
             return
-        link = Link(
-            socket, admitted.charger_id, admitted.site_id, admitted.dialect, self._recorder, self._runtime.clock
-        )
+        charger_id, site_id, clock = admitted.charger_id, admitted.site_id, self._runtime.clock
+        logs.context.set({"site": site_id, "charger": charger_id})
+        link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock)
         try:
-            connected = await link.record(events.Connected(self._id, link.id, link.dialect.protocol))
+            connected = await link.record(
+                events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
+            )
         except (NotStoredError, FrameError) as error:
             await refuse(socket, 503, str(error))
             await self._say_gone(link)
@@ -75,10 +92,11 @@ class Hub:
 
     async def _converse(self, link: Link, site: SiteLoop, admitted: Admitted, connected: events.Receipt) -> None:
         self._greetings[link] = greeting = Greeting(link, site, admitted.overrides, connected)
+        self._links[link.id] = link
         try:
             await link.run()
         finally:
-            del self._greetings[link]
+            del self._greetings[link], self._links[link.id]
             greeting.stop()
 
     async def _say_gone(self, link: Link) -> None:

@@ -12,6 +12,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from app import events
 from app.clock import Clock
+from app.commands.schema import Answer, Command, Facts
 from app.control.dispatch import Order
 from app.control.grants import Outcome, Reason
 from app.gateway import frames, wire
@@ -19,6 +20,9 @@ from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
 from app.gateway.frames import Call, FrameError, Payload, Reply
 from app.gateway.recorder import NotStoredError, Recorder
+from app.gateway.talk import Talk
+from app.messages.journal import Journal, Line, Sender
+from app.upkeep import metrics
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +41,14 @@ _CERTAINLY_REFUSED = ("NotImplemented", "NotSupported", "SecurityError", "Protoc
 
 class Link:
     def __init__(
-        self, socket: WebSocket, charger_id: str, site_id: str, dialect: Dialect, recorder: Recorder, clock: Clock
+        self,
+        socket: WebSocket,
+        charger_id: str,
+        site_id: str,
+        dialect: Dialect,
+        recorder: Recorder,
+        journal: Journal,
+        clock: Clock,
     ) -> None:
         self.id = uuid4()
         self.charger_id, self.site_id, self.dialect = charger_id, site_id, dialect
@@ -45,8 +56,10 @@ class Link:
         """Told of each call once it has been answered."""
         self.heard_at = time.monotonic()
         self.last_receipt = events.Receipt()
-        self._socket, self._recorder, self._clock = socket, recorder, clock
-        self._calls = Calls(self._send_between_replies)
+        self.reports: dict[int, asyncio.Queue[Payload]] = {}
+        self._socket, self._recorder, self._journal, self._clock = socket, recorder, journal, clock
+        self._calls = Calls(self._send_between_replies, self._log_our_call)
+        self._commanding = asyncio.Lock()
         self._replying = asyncio.Lock()
         self._rate = frames.RateLimit()
         self._unstored = 0
@@ -82,6 +95,21 @@ class Link:
             )
         except UnsentError:
             return None
+
+    async def perform(self, command: Command, facts: Facts, seconds: float) -> Answer:
+        talk = Talk(self, self.dialect.protocol, self.dialect.schemas, facts, seconds)
+        return await self.dialect.performers[type(command)](talk, command)
+
+    async def command(self, action: str, payload: Payload, seconds: float) -> Reply | None:
+        """Its reply still counts after it has given way to a profile."""
+        late: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds), self._commanding:
+                reply = await self._calls.call(
+                    action, payload, urgency=Urgency.COMMAND, seconds=seconds, late=late.set_result
+                )
+                return reply if reply or self._closed else await asyncio.shield(late)
+        return None
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.create_task(work)
@@ -119,6 +147,7 @@ class Link:
 
     async def _book(self, order: Order, outcome: Outcome) -> None:
         """If this fails too often the grant stays pending, which counts in full and is sent again in time."""
+        metrics.PROFILES.labels(outcome.value).inc()
         if outcome != Outcome.ACCEPTED:
             log.warning("a profile for %r connector %d was %s", self.charger_id, order.account.connector_id, outcome)
         for _ in range(_ANSWER_ATTEMPTS):
@@ -159,30 +188,51 @@ class Link:
                 )
             frame = frames.parse(text)
         except FrameError as error:
-            await self._refuse(error.frame_id, error)
+            reply = None if error.frame_id is None else self._refusal(error.frame_id, error)
+            if reply:
+                await self._send(reply)
+            if self._rate.refused <= 1:
+                self._log("charger", None, text, reply, 0, failed=True)
             return
         if isinstance(frame, Reply):
-            self._calls.receive(frame)
+            if not self._calls.receive(frame):
+                self._log("server", None, None, text, 0, failed=True)
             return
         async with self._replying:
-            await self._answer(frame)
+            reply, failed = await self._answer(frame)
+            await self._send(reply)
+        self._log("charger", frame.action, text, reply, time.monotonic() - self.heard_at, failed=failed)
+        if self._unstored > 1:
+            await self.close(TRY_LATER, "the database is not answering")
         self.on_call(frame.action)
 
-    async def _answer(self, call: Call) -> None:
+    async def _answer(self, call: Call) -> tuple[str, bool]:
+        """The frame to send, and whether it is an error."""
         try:
-            await self._send(frames.encode(frames.RESULT, call.id, await self._handle(call)))
-            self._unstored *= call.action == "Heartbeat"
+            reply = frames.encode(frames.RESULT, call.id, await self._handle(call))
         except FrameError as error:
-            await self._refuse(call.id, error)
+            return self._refusal(call.id, error), True
         except NotStoredError as error:
-            await self._refuse(call.id, FrameError("InternalError", str(error)))
             # A charger drops a message after a few errors, but keeps it for as long as it is offline.
             self._unstored += self.dialect.is_start_or_stop(call.action, call.payload)
-            if self._unstored > 1:
-                await self.close(TRY_LATER, "the database is not answering")
+            return self._refusal(call.id, FrameError("InternalError", str(error))), True
         except Exception:
             log.exception("%s from %r failed", call.action, self.charger_id)
-            await self._refuse(call.id, FrameError("InternalError", "the server failed"))
+            return self._refusal(call.id, FrameError("InternalError", "the server failed")), True
+        self._unstored *= call.action == "Heartbeat"
+        return reply, False
+
+    def _log_our_call(self, action: str, call: str, reply: Reply | None, seconds: float) -> None:
+        self._log(
+            "server", action, call, reply.text if reply else None, seconds, failed=not reply or bool(reply.error_code)
+        )
+
+    def _log(
+        self, sender: Sender, action: str | None, call: str | None, reply: str | None, seconds: float, *, failed: bool
+    ) -> None:
+        self._journal.add(Line(self.charger_id, self._clock.now(), sender, action, call, reply, failed, seconds))
+        known = action if action and self.dialect.schemas.knows(action) else "other"
+        metrics.count_message(sender, known, failed, seconds)
 
     async def _handle(self, call: Call) -> Payload:
         schemas, handler = self.dialect.schemas, self.dialect.handlers.get(call.action)
@@ -198,10 +248,9 @@ class Link:
             raise ValueError(f"our reply is not valid: {fault}")
         return reply
 
-    async def _refuse(self, call_id: str | None, error: FrameError) -> None:
-        if call_id is not None:
-            code = self.dialect.error_codes.get(error.code, error.code)
-            await self._send(frames.encode(frames.ERROR, call_id, code, error.description, {}))
+    def _refusal(self, call_id: str, error: FrameError) -> str:
+        code = self.dialect.error_codes.get(error.code, error.code)
+        return frames.encode(frames.ERROR, call_id, code, error.description, {})
 
     async def _send_between_replies(self, text: str) -> None:
         """A charger must have our answer to its start, or its boot, before a profile that follows from it."""

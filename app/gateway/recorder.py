@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from app import intake
 from app.db import UNAVAILABLE, Database
 from app.events import Receipt, Report
+from app.upkeep import logs
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,7 @@ class Recorder:
             await self._writer
 
     async def _write_all(self) -> None:
+        logs.context.set(None)
         while self._entries:
             batch, self._entries = self._entries[:_MOST_PER_COMMIT], self._entries[_MOST_PER_COMMIT:]
             if left := await self._write(batch):

@@ -9,6 +9,7 @@ from app.control.books import Round, dispatch_site
 from app.db import UNAVAILABLE
 from app.gateway.link import NORMAL, Link
 from app.runtime import Runtime
+from app.upkeep import logs
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ class SiteLoop:
         self._task.cancel()
 
     async def _run(self) -> None:
+        logs.context.set({"site": self._site_id})
         sleep_seconds = _LONGEST_SLEEP_SECONDS
         while True:
             with suppress(TimeoutError):
@@ -66,7 +68,9 @@ class SiteLoop:
         for order in outcome.orders:
             links[order.account.charger_id].deliver(order)
         for charger_id in outcome.fenced:
-            links[charger_id].spawn(links[charger_id].close(NORMAL, "replaced by a newer connection, moved or deleted"))
+            links[charger_id].spawn(
+                links[charger_id].close(NORMAL, "replaced by a newer connection, or its registration changed")
+            )
         self._unread = outcome.unread
         if outcome.next_at is None:
             return _LONGEST_SLEEP_SECONDS

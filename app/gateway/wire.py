@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -67,3 +68,32 @@ def stamp(value: object) -> Stamp:
 
 def timestamp(seconds: float) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
+
+
+@dataclass(frozen=True)
+class Verbatim:
+    """A vendor's own data, whose nulls are its business."""
+
+    value: object
+
+
+def payload(fields: dict[str, Any]) -> Payload:
+    """Without the fields that are None, and with times written out."""
+
+    def written(value: object) -> object:
+        if isinstance(value, datetime):
+            return timestamp(value.timestamp())
+        return value.value if isinstance(value, Verbatim) else payload(value) if isinstance(value, dict) else value
+
+    return {name: written(value) for name, value in fields.items() if value is not None}
+
+
+def plain(value: Any) -> Any:
+    """What a charger sent, as JSON that any other reader takes too: no NaN, and no half of a surrogate pair."""
+    if isinstance(value, dict):
+        return {plain(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -12,13 +12,15 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 
-from app import changes
+from app import changes, tokens
 from app.chargers import capabilities
+from app.commands.schema import Card
 from app.control.accounts import Place, load_grants
 from app.control.grants import Grant
 from app.db import Db
 from app.events import Receipt, Report, Stamp
 from app.models import Charger, Connector, Reading, Session
+from app.sessions import closing
 from app.sites.demand import Tally
 
 LOOKBACK = timedelta(minutes=20)
@@ -34,7 +36,7 @@ def digest(*parts: object) -> int:
 class Batch:
     def __init__(self, db: Db, reports: Sequence[Report]) -> None:
         self.db = db
-        self._since = reports[0].received_at - LOOKBACK
+        self._since, self._now = reports[0].received_at - LOOKBACK, reports[-1].received_at
         # The lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
         locked = (
             select(Charger)
@@ -45,6 +47,8 @@ class Batch:
         self.chargers = {charger.id: charger for charger in db.scalars(locked)}
         self.readings: list[dict[str, Any]] = []
         self.demand = Tally()
+        self.news: dict[tuple[Session, changes.Kind], None] = {}
+        """What is to be said of sessions once their readings are stored."""
 
     @cached_property
     def active(self) -> dict[str, list[Session]]:
@@ -67,6 +71,8 @@ class Batch:
         if self.readings:
             self.db.connection().execute(insert(Reading).on_conflict_do_nothing(), self.readings)
         self.demand.save(self.db)
+        for session, kind in self.news:
+            closing.announce(self.db, session, kind, self.chargers[session.charger_id], self._now)
 
 
 @dataclass
@@ -102,6 +108,14 @@ class Intake:
 
     def redispatch(self) -> None:
         changes.redispatch(self.db, self.charger.site_id)
+
+    def publish(self, kind: changes.Kind, at: datetime, data: dict[str, Any]) -> None:
+        changes.publish(self.db, kind, at, self.charger.site_id, self.charger.id, data)
+
+    def card(self, id_tag: str) -> Card:
+        """Also puts it on the receipt."""
+        self.receipt.card = tokens.card(self.db, id_tag, self.now)
+        return self.receipt.card
 
     def deviation(self, how: str) -> None:
         self.charger.deviations += 1

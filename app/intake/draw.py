@@ -80,6 +80,8 @@ def measured(
     if draw is None:
         return
     session.power_kw, session.power_at = draw.power_kw, at
+    if (draw.power_kw or 0) > (session.peak_kw or 0):
+        session.peak_kw = draw.power_kw
     session.amps = [amps or 0.0 for amps in measurement.amps] if any(measurement.amps) else None
     if measurement.power_w and gained_kwh and at - since >= _SHORTEST_SLOPE:
         slope_kw = gained_kwh * 3600 / (at - since).total_seconds()

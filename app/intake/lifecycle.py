@@ -5,7 +5,8 @@ from datetime import datetime
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 
-from app import events, tokens
+from app import events
+from app.commands import reservations
 from app.control import books
 from app.intake import draw, metering, needs
 from app.intake.batch import Intake, digest
@@ -14,7 +15,7 @@ from app.sessions.needs import learn
 
 
 def token_presented(intake: Intake, event: events.TokenPresented) -> None:
-    intake.receipt.token_status = tokens.status_of(intake.db, event.id_tag)
+    intake.card(event.id_tag)
 
 
 def session_started(intake: Intake, event: events.SessionStarted) -> None:
@@ -28,9 +29,13 @@ def session_started(intake: Intake, event: events.SessionStarted) -> None:
             session = _open(intake, _connector_id(intake, event.connector_id), event.reference, at)
         session.start_key, session.started_at = key, at
         metering.start(intake, session, event.meter_wh)
-        _identify(intake, session, event.id_tag)
+        _identify(intake, session, event.id_tag, event.reservation)
         _learn(intake, session)
-    intake.receipt.session_id, intake.receipt.token_status = session.id, session.token_status
+    intake.receipt.session_id = session.id
+    if event.id_tag is not None:
+        # A repeated start gets the answer that the first one got.
+        card = intake.receipt.card or intake.card(event.id_tag)
+        card.status = session.token_status or card.status
 
 
 def session_reported(intake: Intake, event: events.SessionReported) -> None:
@@ -43,20 +48,20 @@ def session_reported(intake: Intake, event: events.SessionReported) -> None:
             _seat(intake, session, connector_id)
         if session.end_inferred and event.reference and max(times) > (session.ended_at or intake.now):
             _reopen(intake, session)
-        _identify(intake, session, event.id_tag)
+        _identify(intake, session, event.id_tag, event.reservation)
         if event.sequence is None or session.sequence is None or event.sequence > session.sequence:
             session.sequence = event.sequence if event.sequence is not None else session.sequence
             if event.state and session.ended_at is None:
                 draw.state_changed(intake, session, event.state)
     if event.id_tag:
-        intake.receipt.token_status = tokens.status_of(intake.db, event.id_tag)
+        intake.card(event.id_tag)
     metering.take(intake, session, session.connector_id if session else connector_id, event.measurements)
 
 
 def session_ended(intake: Intake, event: events.SessionEnded) -> None:
     at = intake.when(event.at)
     if event.id_tag:
-        intake.receipt.token_status = tokens.status_of(intake.db, event.id_tag)
+        intake.card(event.id_tag)
     session = _latest(intake, reference=event.reference) if event.reference else _only_candidate(intake, event, at)
     metering.take(intake, session, session.connector_id if session else None, event.measurements)
     if session is None:
@@ -116,6 +121,7 @@ def _open(intake: Intake, connector_id: int | None, reference: str | None, at: d
     intake.db.flush()
     session.reference = reference or str(session.id)
     running.append(session)
+    intake.batch.news[session, "session.started"] = None
     if connector_id is not None:
         _seat(intake, session, connector_id)
     return session
@@ -138,21 +144,27 @@ def _reopen(intake: Intake, session: Session) -> None:
     if session.end_reason != "superseded" and intake.session_on(session.connector_id) is None:
         intake.active.append(session)
         session.ended_at, session.end_reason, session.end_inferred = None, None, False
+        intake.batch.news[session, "session.corrected"] = None
         intake.replan("arrival")
 
 
 def _close(intake: Intake, session: Session, at: datetime, reason: str | None, *, inferred: bool) -> None:
     if session in intake.active:
         intake.active.remove(session)
+    intake.batch.news[session, "session.corrected" if session.ended_at else "session.ended"] = None
     session.close(at, reason, inferred=inferred)
     intake.db.flush()
     intake.replan("departure")
 
 
-def _identify(intake: Intake, session: Session, id_tag: str | None) -> None:
+def _identify(intake: Intake, session: Session, id_tag: str | None, reservation: int | None) -> None:
     """The first accepted token owns the session; a later one is somebody stopping it."""
+    if reservation is not None:
+        reservations.use(intake.db, session, reservation)
     if id_tag is not None and session.token_status != "accepted":
-        session.id_tag, session.token_status = id_tag, tokens.status_of(intake.db, id_tag)
+        session.id_tag, session.token_status = id_tag, intake.card(id_tag).status
+        if reservation is None:
+            reservations.use(intake.db, session, None)
         if session.ended_at is None and session.created_at < intake.now:
             _learn(intake, session)
             intake.replan("need")

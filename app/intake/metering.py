@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Any
 
 from app.chargers.electrics import electrics
 from app.events import Measurement
@@ -42,12 +43,17 @@ def take(
     timed = sorted(((intake.when(each.at), each) for each in measurements), key=lambda pair: pair[0])
     for at, measurement in timed:
         energy_wh = None if measurement.energy_wh is None else in_wh(intake, measurement.energy_wh)
-        _store(intake, session, connector_id, measurement, at, energy_wh)
+        reading = _store(intake, session, connector_id, measurement, at, energy_wh)
         # A confirmed end is final; readings that come after it are kept, and change nothing.
         if session is not None and (session.ended_at is None or session.end_inferred):
             since, before_wh = session.metered_at, session.energy_wh
             if energy_wh is not None:
                 _count(intake, session, energy_wh, at)
+                late_wh = energy_wh - (session.meter_start_wh or 0)
+                is_late = at < since.replace(microsecond=0)
+                reading["session_wh"] = (
+                    (late_wh if 0 <= late_wh <= before_wh else None) if is_late else session.energy_wh
+                )
             if session.ended_at is None and at >= since.replace(microsecond=0):
                 gained_kwh = None if energy_wh is None else (session.energy_wh - before_wh) / 1000
                 draw.measured(intake, session, measurement, at, since, gained_kwh)
@@ -64,7 +70,7 @@ def _store(
     measurement: Measurement,
     at: datetime,
     energy_wh: float | None,
-) -> None:
+) -> dict[str, Any]:
     session_id = session.id if session else None
     intake.batch.readings.append(
         {
@@ -76,6 +82,7 @@ def _store(
             "charger_time": measurement.at.text,
             "received_at": intake.now,
             "energy_wh": energy_wh,
+            "session_wh": None,
             "power_w": measurement.power_w,
             "l1_amps": measurement.amps[0],
             "l2_amps": measurement.amps[1],
@@ -84,6 +91,7 @@ def _store(
             "samples": measurement.samples,
         }
     )
+    return intake.batch.readings[-1]
 
 
 def _count(intake: Intake, session: Session, register_wh: float, at: datetime) -> None:

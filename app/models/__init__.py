@@ -1,31 +1,44 @@
 """The tables. A change here needs a migration."""
 
-from app.models.access import ApiKey, Token
+from app.models.access import ApiKey, AuditEntry, Token
 from app.models.base import Base
-from app.models.chargers import Charger, Connector, Gateway
-from app.models.control import Profile, Replay, Revision, StoredPlan
+from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
+from app.models.commands import Message, Reservation, Transfer
+from app.models.control import Home, Profile, Replay, Revision, StoredPlan
+from app.models.notices import Delivery, Notice, Watch, Webhook
 from app.models.sessions import OrphanStop, Reading, Session
-from app.models.sites import Circuit, Curtailment, Demand, Load, LoadForecast, Price, Site
+from app.models.sites import Circuit, Curtailment, Demand, Load, LoadForecast, PastTariff, Price, Site
 
 __all__ = [
     "ApiKey",
+    "AuditEntry",
     "Base",
     "Charger",
     "Circuit",
     "Connector",
     "Curtailment",
+    "Delivery",
     "Demand",
     "Gateway",
+    "Home",
     "Load",
     "LoadForecast",
+    "Message",
+    "Notice",
     "OrphanStop",
+    "PastTariff",
     "Price",
     "Profile",
     "Reading",
     "Replay",
+    "Reservation",
     "Revision",
     "Session",
     "Site",
     "StoredPlan",
     "Token",
+    "Transfer",
+    "UnknownCharger",
+    "Watch",
+    "Webhook",
 ]

@@ -1,8 +1,9 @@
 from datetime import datetime
 
+from sqlalchemy import ARRAY, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.models.base import Base, Json, Serial
+from app.models.base import Base, Json, Serial, by_age
 
 
 class Token(Base):
@@ -12,6 +13,10 @@ class Token(Base):
     """The tag in lower case: OCPP compares tags without case."""
     id_tag: Mapped[str]
     status: Mapped[str]
+    name: Mapped[str | None]
+    kind: Mapped[str]
+    group: Mapped[str | None] = mapped_column("group_tag")
+    expires_at: Mapped[datetime | None]
     priority: Mapped[int]
     never_pause: Mapped[bool | None]
     default_need: Mapped[Json | None]
@@ -23,4 +28,28 @@ class ApiKey(Base):
     id: Mapped[Serial]
     name: Mapped[str] = mapped_column(unique=True)
     key_hash: Mapped[str] = mapped_column(unique=True)
+    role: Mapped[str]
+    sites: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    """None for all of them."""
     created_at: Mapped[datetime]
+    expires_at: Mapped[datetime | None]
+    revoked_at: Mapped[datetime | None]
+    last_used_at: Mapped[datetime | None]
+
+
+class AuditEntry(Base):
+    __tablename__ = "audit"
+    __table_args__ = (Index(None, "site_id", "id"), by_age("at"))
+
+    id: Mapped[Serial]
+    at: Mapped[datetime]
+    key: Mapped[str]
+    address: Mapped[str]
+    method: Mapped[str]
+    path: Mapped[str]
+    site_id: Mapped[str | None]
+    charger_id: Mapped[str | None]
+    body: Mapped[str | None]
+    status: Mapped[int | None]
+    """None until the request is answered, and for ever if the server stopped first."""
+    outcome: Mapped[str | None]

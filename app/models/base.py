@@ -2,13 +2,18 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any
 
-from sqlalchemy import BigInteger, DateTime, Double, ForeignKey, Identity, MetaData, Numeric, Text
+from sqlalchemy import BigInteger, DateTime, Double, ForeignKey, Identity, Index, MetaData, Numeric, Text
 from sqlalchemy.dialects.postgresql import JSONB
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
 Json = dict[str, Any]
 Serial = Annotated[int, mapped_column(BigInteger, Identity(), primary_key=True)]
 SiteKey = Annotated[str, mapped_column(ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True)]
+
+
+def by_age(column: str) -> Index:
+    """For a table that only grows at its end. It costs a write almost nothing."""
+    return Index(None, column, postgresql_using="brin", postgresql_with={"autosummarize": "on"})
 
 
 class Base(DeclarativeBase):

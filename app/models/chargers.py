@@ -25,7 +25,10 @@ class Charger(Base):
     site_id: Mapped[str] = mapped_column(ForeignKey("sites.id"), index=True)
     circuit: Mapped[str | None]
     max_amps: Mapped[float | None]
-    password_hash: Mapped[str]
+    security_profile: Mapped[int]
+    password_hash: Mapped[str | None]
+    next_password_hashes: Mapped[list[str]] = mapped_column(ARRAY(Text), default=list)
+    """Passwords that it was sent and has not confirmed. It may come back with any of them."""
     overrides: Mapped[Json] = mapped_column(default=dict)
     reported: Mapped[Json] = mapped_column(default=dict)
     """The capabilities that the charger claims."""
@@ -40,6 +43,7 @@ class Charger(Base):
     booted_at: Mapped[datetime | None]
     released_at: Mapped[datetime | None]
     status: Mapped[str | None]
+    error_code: Mapped[str | None]
     clock_offset_seconds: Mapped[float | None]
     deviations: Mapped[int] = mapped_column(default=0)
     last_deviation: Mapped[str | None]
@@ -72,6 +76,10 @@ class Connector(Base):
     discovered: Mapped[bool] = mapped_column(default=False)
     """The charger reported it, and the operator has not described it."""
 
+    limit_amps: Mapped[float | None]
+    limit_until: Mapped[datetime | None]
+    """An operator's own limit."""
+
     status: Mapped[str | None]
     status_at: Mapped[datetime | None]
     error_code: Mapped[str | None]
@@ -80,3 +88,20 @@ class Connector(Base):
     obeying_since: Mapped[datetime | None]
     early_need: Mapped[Json | None]
     """What a car reported before its session began."""
+
+    def is_limited(self, now: float) -> bool:
+        return self.limit_amps is not None and (self.limit_until is None or now < self.limit_until.timestamp())
+
+
+class UnknownCharger(Base):
+    """One that tried to connect and is not registered."""
+
+    __tablename__ = "unknown_chargers"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    address: Mapped[str]
+    protocols: Mapped[list[str]] = mapped_column(ARRAY(Text))
+    sent_password: Mapped[bool]
+    attempts: Mapped[int]
+    first_seen_at: Mapped[datetime]
+    last_seen_at: Mapped[datetime]

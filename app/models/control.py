@@ -3,7 +3,7 @@ from datetime import datetime
 from sqlalchemy import ARRAY, BigInteger, ForeignKey, ForeignKeyConstraint, Index, Text, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.models.base import Base, Json, Serial, SiteKey
+from app.models.base import Base, Json, Serial, SiteKey, by_age
 
 
 class Revision(Base):
@@ -22,7 +22,7 @@ class Revision(Base):
 
 class StoredPlan(Base):
     __tablename__ = "plans"
-    __table_args__ = (UniqueConstraint("site_id", "revision"),)
+    __table_args__ = (UniqueConstraint("site_id", "revision"), by_age("created_at"))
 
     id: Mapped[Serial]
     site_id: Mapped[str] = mapped_column(ForeignKey("sites.id", ondelete="CASCADE"))
@@ -68,6 +68,7 @@ class Profile(Base):
             ["charger_id", "connector_id"], ["connectors.charger_id", "connectors.id"], ondelete="CASCADE"
         ),
         Index(None, "charger_id", "released_at"),
+        by_age("sent_at"),
     )
 
     id: Mapped[Serial]
@@ -84,3 +85,11 @@ class Profile(Base):
     answered_at: Mapped[datetime | None]
     doubted: Mapped[bool]
     released_at: Mapped[datetime | None]
+
+
+class Home(Base):
+    """Where these tables were last served from. Finding them anywhere else shows that they were restored."""
+
+    __tablename__ = "home"
+
+    place: Mapped[str] = mapped_column(primary_key=True)

@@ -1,9 +1,10 @@
 from datetime import datetime
+from decimal import Decimal
 
 from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey, Index, Integer, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.models.base import Base, Json, Serial
+from app.models.base import Base, Json, Serial, by_age
 
 
 class Session(Base):
@@ -12,6 +13,9 @@ class Session(Base):
     __tablename__ = "sessions"
     __table_args__ = (
         Index(None, "site_id", "id"),
+        Index(None, "site_id", "started_at"),
+        Index(None, "site_id", "ended_at"),
+        Index("ix_sessions_token", text("lower(id_tag)"), "id"),
         Index(None, "charger_id", "reference"),
         Index(None, "charger_id", "start_key"),
         Index("ix_sessions_active_site", "site_id", postgresql_where=text("ended_at IS NULL")),
@@ -29,7 +33,7 @@ class Session(Base):
     start_key: Mapped[str | None]
     """Tells a repeated start from a new one. None if the start was never seen."""
     sequence: Mapped[int | None] = mapped_column(BigInteger)
-    id_tag: Mapped[str | None] = mapped_column(index=True)
+    id_tag: Mapped[str | None]
     token_status: Mapped[str | None]
 
     created_at: Mapped[datetime]
@@ -50,6 +54,7 @@ class Session(Base):
     """When a recent reading was received, and how long after its timestamp. Two alike show a clock's error."""
     power_at: Mapped[datetime | None]
     power_kw: Mapped[float | None]
+    peak_kw: Mapped[float | None]
     amps: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     soc_percent: Mapped[float | None]
 
@@ -71,6 +76,13 @@ class Session(Base):
     """From when it counts as taking nothing although offered."""
     drift_kwh: Mapped[float] = mapped_column(default=0.0)
 
+    cost: Mapped[Decimal | None]
+    """This and the rest are set as it ends."""
+    currency: Mapped[str | None]
+    cost_lines: Mapped[Json | None] = mapped_column(deferred=True)
+    flat_out_kw: Mapped[float | None]
+    uncontrolled_cost: Mapped[Decimal | None]
+
     @property
     def energy_kwh(self) -> float:
         return self.energy_wh / 1000
@@ -86,7 +98,7 @@ class Session(Base):
 
 class Reading(Base):
     __tablename__ = "readings"
-    __table_args__ = (UniqueConstraint("charger_id", "digest"), Index(None, "session_id", "id"))
+    __table_args__ = (UniqueConstraint("charger_id", "digest"), Index(None, "session_id", "id"), by_age("received_at"))
 
     id: Mapped[Serial]
     charger_id: Mapped[str]
@@ -97,6 +109,8 @@ class Reading(Base):
     charger_time: Mapped[str]
     received_at: Mapped[datetime]
     energy_wh: Mapped[float | None]
+    session_wh: Mapped[float | None]
+    """What the register stands for in its session, whatever scale it is on."""
     power_w: Mapped[float | None]
     l1_amps: Mapped[float | None]
     l2_amps: Mapped[float | None]

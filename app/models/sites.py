@@ -28,6 +28,16 @@ class Site(Base):
     tariff: Mapped[Json | None]
 
 
+class PastTariff(Base):
+    """A tariff that was replaced. It applied from the end of the one before; the first, from the beginning."""
+
+    __tablename__ = "past_tariffs"
+
+    site_id: Mapped[SiteKey]
+    ended_at: Mapped[datetime] = mapped_column(primary_key=True)
+    tariff: Mapped[Json | None]
+
+
 class Circuit(Base):
     """Here and in the tables below, no circuit means the site's own supply."""
 

@@ -15,6 +15,7 @@ from app.control.dispatch import basis
 from app.control.goals import Reserve
 from app.db import Db, try_lock
 from app.models import Revision, Site, StoredPlan
+from app.notices.watch import ANNOUNCED
 from app.planning import problem
 from app.planning.cars import HANDOVER_SECONDS, Candidate, candidate
 from app.planning.foresight import PAST_DAYS, PRICES_AHEAD_SECONDS, Foresight
@@ -22,6 +23,7 @@ from app.planning.outlook import Outlook, outlook
 from app.planning.slots import next_quarter
 from app.planning.targets import targets
 from app.sessions.history import History, load_visits
+from app.sites.alerts import alerts
 from app.sites.demand import QUARTER_SECONDS
 from app.steps import ZERO
 from app.tariffs.costs import load_costs
@@ -33,6 +35,7 @@ from optimizer.strategies import LOOK_AHEAD
 class Draft:
     plan: StoredPlan
     replan_at: float | None
+    has_alerts: bool
 
 
 def plan_site(engine: Engine, site_id: str, clock: Clock) -> None:
@@ -90,7 +93,8 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         },
         outlook=view.model_dump(mode="json"),
     )
-    return Draft(stored, _replan_at(candidates, view, ledger.now))
+    has_alerts = view.shortfall_kwh > 0 or any(alert.kind in ANNOUNCED for alert in alerts(state))
+    return Draft(stored, _replan_at(candidates, view, ledger.now), has_alerts)
 
 
 def _foresight(db: Db, site: Site, now: float) -> Foresight | None:
@@ -109,6 +113,8 @@ def store_plan(db: Db, draft: Draft) -> None:
     revision.triggers = {trigger: at for trigger, at in revision.triggers.items() if at > plan.revision}
     revision.replan_at = moment(draft.replan_at) if draft.replan_at else None
     changes.redispatch(db, plan.site_id)
+    if draft.has_alerts:
+        changes.suspect(db, plan.site_id)
 
 
 def _replan_at(candidates: Sequence[Candidate], view: Outlook, now: float) -> float | None:

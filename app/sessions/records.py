@@ -3,27 +3,33 @@
 import json
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from app import changes
+from app.access.callers import Caller
 from app.db import Db
 from app.errors import ConflictError, NotFoundError
-from app.models import Reading, Session, Site
-from app.paging import Page, Paging, page, rows
+from app.models import Reading, Session, Site, Token
+from app.paging import Between, Page, Paging, page, rows
 from app.sessions.needs import Need, NeedBody, Policy, learn, load_policies
-from app.values import Name
+from app.sessions.pricing import CostLine
+from app.values import Amount, Name
 
 
-class SessionFilter(Paging):
+class SessionFilter(Between):
     site: Name | None = None
     charger: Name | None = None
+    connector: int | None = Field(None, ge=0, le=10_000)
+    id_tag: Name | None = None
+    group: Name | None = Field(None, description="That its token is in now.")
     active: bool | None = None
+    by: Literal["start", "end"] = Field("start", description="Which of its times `from` and `to` go by.")
 
 
-class SessionView(BaseModel):
+class Record(BaseModel):
     id: int
     site: str
     charger: str
@@ -38,11 +44,24 @@ class SessionView(BaseModel):
     end_reason: str | None
     end_inferred: bool = Field(description="The end was deduced; the charger's own stop may still correct it.")
     energy_kwh: float
+    cost: Amount | None = Field(description="Of its energy. Null while it runs, and if any of that had no price.")
+    currency: str | None
+    uncontrolled_cost: Amount | None = Field(description="Had it charged flat out from its arrival.")
+
+
+class SessionView(Record):
     power_kw: float | None
     soc_percent: float | None
     need: Need | None = Field(description="Null once it has ended.")
     priority: int | None
     never_pause: bool | None
+
+
+class CostView(BaseModel):
+    energy_kwh: float
+    cost: Amount | None
+    currency: str | None
+    lines: list[CostLine] = Field(description="One for each price that it took energy at.")
 
 
 class ReadingView(BaseModel):
@@ -51,16 +70,23 @@ class ReadingView(BaseModel):
     charger_time: str
     received_at: datetime
     register_kwh: float | None
+    session_kwh: float | None
     power_kw: float | None
     amps: list[float | None] = Field(description="On the charger's own terminals.")
     soc_percent: float | None
     samples: Any = Field(description="As the charger sent them.")
 
 
-def list_all(db: Db, wanted: SessionFilter) -> Page[SessionView]:
-    query = select(Session)
-    if wanted.site is not None:
-        query = query.filter_by(site_id=wanted.site)
+def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]:
+    query = caller.within(select(Session), Session.site_id, wanted.site)
+    query = wanted.narrow(query, Session.started_at if wanted.by == "start" else Session.ended_at)
+    if wanted.connector is not None:
+        query = query.filter_by(connector_id=wanted.connector)
+    if wanted.id_tag is not None:
+        query = query.where(func.lower(Session.id_tag) == wanted.id_tag.lower())
+    if wanted.group is not None:
+        members = select(Token.key).where(func.lower(Token.group) == wanted.group.lower())
+        query = query.where(func.lower(Session.id_tag).in_(members))
     if wanted.charger is not None:
         query = query.filter_by(charger_id=wanted.charger)
     if wanted.active is not None:
@@ -71,6 +97,14 @@ def list_all(db: Db, wanted: SessionFilter) -> Page[SessionView]:
 
 def read(db: Db, session_id: int) -> SessionView:
     return _views(db, [_get(db, session_id)])[0]
+
+
+def read_cost(db: Db, session_id: int) -> CostView:
+    session = _get(db, session_id)
+    if session.ended_at is None:
+        raise ConflictError(f"session {session_id} is still running")
+    lines = (session.cost_lines or {"lines": []})["lines"]
+    return CostView(energy_kwh=round(session.energy_kwh, 4), cost=session.cost, currency=session.currency, lines=lines)
 
 
 def delete(db: Db, session_id: int) -> None:
@@ -128,8 +162,8 @@ def _views(db: Db, sessions: Sequence[Session]) -> list[SessionView]:
     return [_view(session, policies.get(session.id)) for session in sessions]
 
 
-def _view(session: Session, policy: Policy | None) -> SessionView:
-    return SessionView(
+def record_of(session: Session) -> Record:
+    return Record(
         id=session.id,
         site=session.site_id,
         charger=session.charger_id,
@@ -144,6 +178,15 @@ def _view(session: Session, policy: Policy | None) -> SessionView:
         end_reason=session.end_reason,
         end_inferred=session.end_inferred,
         energy_kwh=round(session.energy_kwh, 4),
+        cost=session.cost,
+        currency=session.currency,
+        uncontrolled_cost=session.uncontrolled_cost,
+    )
+
+
+def _view(session: Session, policy: Policy | None) -> SessionView:
+    return SessionView(
+        **dict(record_of(session)),
         power_kw=session.power_kw,
         soc_percent=session.soc_percent,
         need=policy.need if policy else None,
@@ -159,6 +202,7 @@ def _reading_view(reading: Reading) -> ReadingView:
         charger_time=reading.charger_time,
         received_at=reading.received_at,
         register_kwh=None if reading.energy_wh is None else reading.energy_wh / 1000,
+        session_kwh=None if reading.session_wh is None else reading.session_wh / 1000,
         power_kw=None if reading.power_w is None else reading.power_w / 1000,
         amps=[reading.l1_amps, reading.l2_amps, reading.l3_amps],
         soc_percent=reading.soc_percent,

@@ -66,11 +66,11 @@ class Metered:
         return kwh * (3600 / QUARTER_SECONDS)
 
 
-def load_metered(db: Db, site_id: str, start: float, end: float) -> Metered:
+def load_metered(db: Db, site_id: str, start: float, end: float, *, only_other: bool = False) -> Metered:
     metered = Metered.empty(start, end)
     quarter = cast((extract("epoch", Demand.starts_at) - metered.start) / QUARTER_SECONDS, Integer)
     quarters, kwh = db.execute(
-        select(func.array_agg(quarter), func.array_agg(Demand.charging_kwh + Demand.other_kwh))
+        select(func.array_agg(quarter), func.array_agg(Demand.other_kwh + (0 if only_other else Demand.charging_kwh)))
         .select_from(Demand)
         .where(Demand.site_id == site_id, Demand.starts_at.between(moment(metered.start), moment(end)))
     ).one()

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from sqlalchemy import select
 
 from app import changes
+from app.access.callers import Caller
 from app.chargers.electrics import LINES
 from app.control.accounts import account, load_wiring
 from app.control.grants import Purpose
@@ -117,7 +118,7 @@ def check_defaults_fit(db: Db, site: Site, now: datetime, field: str) -> None:
             each = account(wiring, charger, connector)
             needed += np.array(each.weights) * max(each.default_amps, each.lowest_amps(Purpose.DEFAULT))
     for bound, amount in zip(wiring.bounds, needed, strict=True):
-        if amount > (rating := max(bound.capacity.values)) + TOLERANCE:
+        if amount > (rating := max(bound.capacity.values)) + TOLERANCE and not bound.is_manual:
             unit = f"A on {bound.phase}" if bound.phase else "kW"
             raise InvalidError(
                 f"the connectors' default currents would take {amount:g} {unit} of {bound.circuit!r}, "
@@ -130,8 +131,8 @@ def read(db: Db, site_id: str) -> SiteView:
     return SiteView.model_validate(get_site(db, site_id))
 
 
-def list_all(db: Db, paging: Paging) -> Page[SiteView]:
-    return page(db, select(Site), Site.id, paging, SiteView.model_validate)
+def list_all(db: Db, caller: Caller, paging: Paging) -> Page[SiteView]:
+    return page(db, caller.within(select(Site), Site.id, None), Site.id, paging, SiteView.model_validate)
 
 
 def delete(db: Db, site_id: str) -> None:

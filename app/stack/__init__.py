@@ -16,7 +16,7 @@ from typing import IO
 from app import schema
 from app.errors import StartupError
 from app.settings import PREFIX, Settings
-from app.stack.postgres import Postgres
+from app.stack.postgres import Postgres, running_url
 from app.stack.processes import Child, Service, Watchdog
 from app.stack.valkey import Valkey
 
@@ -61,6 +61,23 @@ def running(settings: Settings, data_dir: Path) -> Iterator[Settings]:
         start(Child("the worker", [sys.executable, "-P", "-m", "app.cli", "worker"], environment))
         stack.enter_context(_supervising(services, watchdog))
         yield settings
+
+
+@contextmanager
+def database(settings: Settings, data_dir: Path, *, beside_serve: bool) -> Iterator[str]:
+    """The database's URL, for a command that needs nothing else. An embedded one is started if need be."""
+    if url := settings.database_url or running_url(data_dir / "postgres"):
+        if not (settings.database_url or beside_serve):
+            raise StartupError(f"Chargeloom is running in {data_dir}; stop it, or choose another --data-dir")
+        yield url
+        return
+    with _locked(data_dir):
+        postgres = Postgres(data_dir / "postgres")
+        try:
+            postgres.start()
+            yield postgres.url
+        finally:
+            postgres.stop()
 
 
 @contextmanager

@@ -93,6 +93,10 @@ class Billing:
                     )
         return peaks
 
+    def reached(self, metered: Metered, period: Period) -> list[tuple[Decimal, float]]:
+        """Each charge's price and its peak in kW. The first is the whole site's."""
+        return [(price, self._peak_kw(metered, index, period)) for index, (price, _) in enumerate(self._charges)]
+
     def _times(self, index: int, period: Period) -> Steps:
         if (index, period) not in self._applies:
             inside, windows = Steps.spans([(*period, 1)], elsewhere=0), self._charges[index][1]

@@ -1,6 +1,7 @@
 """A site's tariff and uploaded prices, as operators set them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from app import changes, series
 from app.db import Db
@@ -8,11 +9,13 @@ from app.errors import NotFoundError
 from app.models import Price
 from app.sites.sites import get_site, rewire
 from app.tariffs.costs import site_tariff
+from app.tariffs.history import retire_tariff
 from app.tariffs.tariff import Tariff
 
 
-def put_tariff(db: Db, site_id: str, tariff: Tariff) -> Tariff:
-    get_site(db, site_id).tariff = tariff.model_dump(mode="json", exclude_none=True)
+def put_tariff(db: Db, site_id: str, tariff: Tariff, now: datetime) -> Tariff:
+    retire_tariff(db, site := rewire(db, site_id), now)
+    site.tariff = tariff.model_dump(mode="json", exclude_none=True)
     changes.replan(db, site_id, "tariff")
     return tariff
 
@@ -24,9 +27,10 @@ def read_tariff(db: Db, site_id: str) -> Tariff:
     return Tariff.model_validate(stored)
 
 
-def delete_tariff(db: Db, site_id: str) -> None:
+def delete_tariff(db: Db, site_id: str, now: datetime) -> None:
+    retire_tariff(db, site := rewire(db, site_id), now)
     read_tariff(db, site_id)
-    get_site(db, site_id).tariff = None
+    site.tariff = None
     changes.replan(db, site_id, "tariff")
 
 

@@ -14,17 +14,91 @@ def upgrade() -> None:
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("key_hash", sa.Text(), nullable=False),
+        sa.Column("role", sa.Text(), nullable=False),
+        sa.Column("sites", sa.ARRAY(sa.Text()), nullable=True),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("revoked_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("last_used_at", sa.DateTime(timezone=True), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_api_keys")),
         sa.UniqueConstraint("key_hash", name=op.f("uq_api_keys_key_hash")),
         sa.UniqueConstraint("name", name=op.f("uq_api_keys_name")),
     )
+    op.create_table(
+        "audit",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column("method", sa.Text(), nullable=False),
+        sa.Column("path", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=True),
+        sa.Column("charger_id", sa.Text(), nullable=True),
+        sa.Column("body", sa.Text(), nullable=True),
+        sa.Column("status", sa.Integer(), nullable=True),
+        sa.Column("outcome", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_audit")),
+    )
+    op.create_index(
+        op.f("ix_audit_at"),
+        "audit",
+        ["at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
+    )
+    op.create_index(op.f("ix_audit_site_id_id"), "audit", ["site_id", "id"], unique=False)
+    op.create_table(
+        "events",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=True),
+        sa.Column("charger_id", sa.Text(), nullable=True),
+        sa.Column("data", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_events")),
+    )
+    op.create_index(
+        op.f("ix_events_at"),
+        "events",
+        ["at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
+    )
+    op.create_index(op.f("ix_events_charger_id_id"), "events", ["charger_id", "id"], unique=False)
+    op.create_index(op.f("ix_events_site_id_id"), "events", ["site_id", "id"], unique=False)
     op.create_table(
         "gateways",
         sa.Column("id", sa.Uuid(), nullable=False),
         sa.Column("seen_at", sa.DateTime(timezone=True), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_gateways")),
     )
+    op.create_table(
+        "home", sa.Column("place", sa.Text(), nullable=False), sa.PrimaryKeyConstraint("place", name=op.f("pk_home"))
+    )
+    op.create_table(
+        "messages",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("sender", sa.Text(), nullable=False),
+        sa.Column("action", sa.Text(), nullable=True),
+        sa.Column("call", sa.Text(), nullable=True),
+        sa.Column("reply", sa.Text(), nullable=True),
+        sa.Column("failed", sa.Boolean(), nullable=False),
+        sa.Column("seconds", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_messages")),
+    )
+    op.create_index(
+        op.f("ix_messages_at"),
+        "messages",
+        ["at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
+    )
+    op.create_index(op.f("ix_messages_charger_id_id"), "messages", ["charger_id", "id"], unique=False)
     op.create_table(
         "orphan_stops",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
@@ -63,6 +137,7 @@ def upgrade() -> None:
         sa.Column("read_lag_seconds", sa.Double(), nullable=True),
         sa.Column("power_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("power_kw", sa.Double(), nullable=True),
+        sa.Column("peak_kw", sa.Double(), nullable=True),
         sa.Column("amps", sa.ARRAY(sa.Double()), nullable=True),
         sa.Column("soc_percent", sa.Double(), nullable=True),
         sa.Column("api_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
@@ -76,6 +151,11 @@ def upgrade() -> None:
         sa.Column("uptake", sa.Double(), nullable=False),
         sa.Column("resting_from", sa.DateTime(timezone=True), nullable=True),
         sa.Column("drift_kwh", sa.Double(), nullable=False),
+        sa.Column("cost", sa.Numeric(), nullable=True),
+        sa.Column("currency", sa.Text(), nullable=True),
+        sa.Column("cost_lines", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.Column("flat_out_kw", sa.Double(), nullable=True),
+        sa.Column("uncontrolled_cost", sa.Numeric(), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sessions")),
     )
     op.create_index(
@@ -83,8 +163,10 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_sessions_charger_id_reference"), "sessions", ["charger_id", "reference"], unique=False)
     op.create_index(op.f("ix_sessions_charger_id_start_key"), "sessions", ["charger_id", "start_key"], unique=False)
-    op.create_index(op.f("ix_sessions_id_tag"), "sessions", ["id_tag"], unique=False)
+    op.create_index(op.f("ix_sessions_site_id_ended_at"), "sessions", ["site_id", "ended_at"], unique=False)
     op.create_index(op.f("ix_sessions_site_id_id"), "sessions", ["site_id", "id"], unique=False)
+    op.create_index(op.f("ix_sessions_site_id_started_at"), "sessions", ["site_id", "started_at"], unique=False)
+    op.create_index("ix_sessions_token", "sessions", [sa.literal_column("lower(id_tag)"), "id"], unique=False)
     op.create_index(
         "uq_sessions_active",
         "sessions",
@@ -117,10 +199,35 @@ def upgrade() -> None:
         sa.Column("key", sa.Text(), nullable=False),
         sa.Column("id_tag", sa.Text(), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=True),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("group_tag", sa.Text(), nullable=True),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("priority", sa.Integer(), nullable=False),
         sa.Column("never_pause", sa.Boolean(), nullable=True),
         sa.Column("default_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.PrimaryKeyConstraint("key", name=op.f("pk_tokens")),
+    )
+    op.create_table(
+        "unknown_chargers",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("address", sa.Text(), nullable=False),
+        sa.Column("protocols", sa.ARRAY(sa.Text()), nullable=False),
+        sa.Column("sent_password", sa.Boolean(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("first_seen_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("last_seen_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_unknown_chargers")),
+    )
+    op.create_table(
+        "webhooks",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("url", sa.Text(), nullable=False),
+        sa.Column("secret", sa.Text(), nullable=False),
+        sa.Column("kinds", sa.ARRAY(sa.Text()), nullable=True),
+        sa.Column("sites", sa.ARRAY(sa.Text()), nullable=True),
+        sa.Column("enabled", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_webhooks")),
     )
     op.create_table(
         "circuits",
@@ -136,6 +243,30 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_circuits")),
     )
     op.create_table(
+        "deliveries",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("webhook_id", sa.Text(), nullable=False),
+        sa.Column("event_id", sa.BigInteger(), nullable=False),
+        sa.Column("attempts", sa.Integer(), nullable=False),
+        sa.Column("next_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("delivered_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("last_error", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["events.id"], name=op.f("fk_deliveries_event_id"), ondelete="CASCADE"),
+        sa.ForeignKeyConstraint(
+            ["webhook_id"], ["webhooks.id"], name=op.f("fk_deliveries_webhook_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_deliveries")),
+    )
+    op.create_index(
+        "ix_deliveries_due",
+        "deliveries",
+        ["webhook_id", "next_at"],
+        unique=False,
+        postgresql_where=sa.text("next_at IS NOT NULL"),
+    )
+    op.create_index(op.f("ix_deliveries_event_id"), "deliveries", ["event_id"], unique=False)
+    op.create_index(op.f("ix_deliveries_webhook_id_id"), "deliveries", ["webhook_id", "id"], unique=False)
+    op.create_table(
         "demand",
         sa.Column("site_id", sa.Text(), nullable=False),
         sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
@@ -143,6 +274,14 @@ def upgrade() -> None:
         sa.Column("other_kwh", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_demand_site_id"), ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("site_id", "starts_at", name=op.f("pk_demand")),
+    )
+    op.create_table(
+        "past_tariffs",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("ended_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("tariff", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_past_tariffs_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "ended_at", name=op.f("pk_past_tariffs")),
     )
     op.create_table(
         "plans",
@@ -161,6 +300,14 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_plans_site_id"), ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_plans")),
         sa.UniqueConstraint("site_id", "revision", name=op.f("uq_plans_site_id_revision")),
+    )
+    op.create_index(
+        op.f("ix_plans_created_at"),
+        "plans",
+        ["created_at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
     )
     op.create_table(
         "prices",
@@ -182,6 +329,7 @@ def upgrade() -> None:
         sa.Column("charger_time", sa.Text(), nullable=False),
         sa.Column("received_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("energy_wh", sa.Double(), nullable=True),
+        sa.Column("session_wh", sa.Double(), nullable=True),
         sa.Column("power_w", sa.Double(), nullable=True),
         sa.Column("l1_amps", sa.Double(), nullable=True),
         sa.Column("l2_amps", sa.Double(), nullable=True),
@@ -193,6 +341,14 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_readings")),
         sa.UniqueConstraint("charger_id", "digest", name=op.f("uq_readings_charger_id_digest")),
+    )
+    op.create_index(
+        op.f("ix_readings_received_at"),
+        "readings",
+        ["received_at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
     )
     op.create_index(op.f("ix_readings_session_id_id"), "readings", ["session_id", "id"], unique=False)
     op.create_table(
@@ -225,12 +381,22 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", name=op.f("pk_revisions")),
     )
     op.create_table(
+        "watches",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("check_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("seen", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_watches_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", name=op.f("pk_watches")),
+    )
+    op.create_table(
         "chargers",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("site_id", sa.Text(), nullable=False),
         sa.Column("circuit", sa.Text(), nullable=True),
         sa.Column("max_amps", sa.Double(), nullable=True),
-        sa.Column("password_hash", sa.Text(), nullable=False),
+        sa.Column("security_profile", sa.Integer(), nullable=False),
+        sa.Column("password_hash", sa.Text(), nullable=True),
+        sa.Column("next_password_hashes", sa.ARRAY(sa.Text()), nullable=False),
         sa.Column("overrides", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
         sa.Column("reported", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
         sa.Column("details", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
@@ -242,6 +408,7 @@ def upgrade() -> None:
         sa.Column("booted_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("released_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("status", sa.Text(), nullable=True),
+        sa.Column("error_code", sa.Text(), nullable=True),
         sa.Column("clock_offset_seconds", sa.Double(), nullable=True),
         sa.Column("deviations", sa.Integer(), nullable=False),
         sa.Column("last_deviation", sa.Text(), nullable=True),
@@ -302,6 +469,8 @@ def upgrade() -> None:
         sa.Column("rotation", sa.ARRAY(sa.Text()), nullable=True),
         sa.Column("line_to_line", sa.Boolean(), nullable=False),
         sa.Column("discovered", sa.Boolean(), nullable=False),
+        sa.Column("limit_amps", sa.Double(), nullable=True),
+        sa.Column("limit_until", sa.DateTime(timezone=True), nullable=True),
         sa.Column("status", sa.Text(), nullable=True),
         sa.Column("status_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("error_code", sa.Text(), nullable=True),
@@ -330,6 +499,45 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "load_id", "starts_at", name=op.f("pk_load_forecasts")),
     )
     op.create_table(
+        "reservations",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("connector_id", sa.Integer(), nullable=True),
+        sa.Column("id_tag", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("session_id", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(
+            ["charger_id"], ["chargers.id"], name=op.f("fk_reservations_charger_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_reservations")),
+    )
+    op.create_index(op.f("ix_reservations_charger_id_id"), "reservations", ["charger_id", "id"], unique=False)
+    op.create_index(
+        "ix_reservations_open",
+        "reservations",
+        ["charger_id"],
+        unique=False,
+        postgresql_where=sa.text("status IN ('unconfirmed', 'held')"),
+    )
+    op.create_table(
+        "transfers",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("location", sa.Text(), nullable=True),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("file_name", sa.Text(), nullable=True),
+        sa.Column("history", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["charger_id"], ["chargers.id"], name=op.f("fk_transfers_charger_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_transfers")),
+    )
+    op.create_index(op.f("ix_transfers_charger_id_id"), "transfers", ["charger_id", "id"], unique=False)
+    op.create_table(
         "profiles",
         sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
         sa.Column("charger_id", sa.Text(), nullable=False),
@@ -354,4 +562,12 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("pk_profiles")),
     )
     op.create_index(op.f("ix_profiles_charger_id_released_at"), "profiles", ["charger_id", "released_at"], unique=False)
+    op.create_index(
+        op.f("ix_profiles_sent_at"),
+        "profiles",
+        ["sent_at"],
+        unique=False,
+        postgresql_using="brin",
+        postgresql_with={"autosummarize": "on"},
+    )
     op.create_index(op.f("ix_profiles_session_id"), "profiles", ["session_id"], unique=False)

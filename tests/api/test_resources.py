@@ -24,8 +24,9 @@ async def test_only_the_probes_and_the_description_need_no_key(server):
         paths = (await stranger.get("/openapi.json")).json()["paths"]
         routes = [(method, path) for path, methods in paths.items() for method in methods if path.startswith("/api")]
         assert len(routes) > 40
-        for method, path in routes:
-            for headers in ({}, {"Authorization": f"Bearer {KEY}x"}):
+        for number, (method, path) in enumerate(routes):
+            # One address would be throttled.
+            for headers in ({}, {"Authorization": f"Bearer {KEY}x", "X-Forwarded-For": f"198.51.100.{number}"}):
                 response = await stranger.request(
                     method, path.replace("{", "").replace("}", ""), content="{", headers=headers
                 )

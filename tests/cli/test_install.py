@@ -8,7 +8,7 @@ import pytest
 
 from tests.harness import ROOT, Process, environment, free_port
 
-pytestmark = pytest.mark.install
+pytestmark = pytest.mark.slow
 
 
 def from_a_wheel(folder):

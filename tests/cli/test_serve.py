@@ -73,7 +73,7 @@ async def test_serve_keeps_its_servers_private_and_restarts_those_that_die(own_s
         (path,) = {each.laddr for each in process.net_connections("unix") if each.laddr}
         assert stat.S_IMODE(Path(path).stat().st_mode) == 0o700
 
-    worker = next(each for each in psutil.Process(server.popen.pid).children() if "celery" in each.cmdline())
+    worker = next(each for each in psutil.Process(server.popen.pid).children() if "workers" in each.cmdline())
     for process in (postgres, valkey, worker):
         os.kill(process.pid, signal.SIGKILL)
     await eventually(lambda: server.output.count("starting it again") >= 3)

@@ -173,7 +173,7 @@ class World:
             for connector in box.record.connectors:
                 known, occupant = box.sessions.get(connector.id), None
                 if known:
-                    weights = wiring.weights(box.record, electrics(self.site, connector, known.terminals))
+                    weights = wiring.weights(box.record, connector, electrics(self.site, connector, known.terminals))
                     occupant = Occupant(
                         known.id,
                         known.reference,

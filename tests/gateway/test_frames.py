@@ -105,7 +105,7 @@ async def test_a_flood_is_refused_and_then_cut_off_while_others_are_served(wire)
 
 async def test_calls_go_one_at_a_time_the_most_urgent_first_and_only_the_latest_of_a_kind():
     sent = asyncio.Queue()
-    calls = Calls(sent.put)
+    calls = Calls(sent.put, lambda *done: None)
 
     def call(action, urgency, subject=None):
         return calls.call(action, {}, urgency=urgency, seconds=30, subject=subject)
@@ -128,7 +128,7 @@ async def test_calls_go_one_at_a_time_the_most_urgent_first_and_only_the_latest_
 
 async def test_a_reply_after_the_time_out_is_still_heard():
     sent, late = asyncio.Queue(), []
-    calls = Calls(sent.put)
+    calls = Calls(sent.put, lambda *done: None)
     assert await calls.call("a", {}, urgency=Urgency.PROFILE, seconds=0, late=late.append) is None
     calls.receive(reply := frames.Reply(json.loads(sent.get_nowait())[1], {"status": "Accepted"}))
     assert late == [reply]

@@ -25,7 +25,7 @@ async def test_only_a_registered_charger_with_its_own_password_gets_in(api, wire
         basic(charger.id, ""),
     ):
         assert await refusal(charger, headers=headers) == 401
-    assert f"refused a connection to '/ocpp/{charger.id}': wrong password" in api.server.output
+    assert f"refused a connection from '127.0.0.1' to '/ocpp/{charger.id}': wrong password" in api.server.output
     await charger.open()
     assert (await charger.boot())["status"] == "Accepted"
 

@@ -1,71 +1,14 @@
 """The planner's dealings with the database, on a clock that the test sets."""
 
-from datetime import timedelta
-from types import SimpleNamespace
-from uuid import uuid4
-
 import pytest
 from sqlalchemy import select
 
-from app import changes, events, intake, schema
-from app.chargers import presence, registry
-from app.chargers.schema import ChargerBody
-from app.clock import moment
-from app.control import books
-from app.control.grants import Outcome
+from app import changes, schema
 from app.db import Db, connect, try_lock
 from app.models import StoredPlan
-from app.planning import planner, plans, queue
+from app.planning import planner, queue
 from app.planning.slots import slot_edges
-from app.sessions import records
-from app.sessions.needs import NeedBody
-from app.sites import sites
-
-NOON = 1_900_000_000 // 86_400 * 86_400 + 43_200
-
-
-class Depot:
-    """One charger that accepts everything."""
-
-    def __init__(self, engine):
-        self.engine, self.socket, gateway = engine, uuid4(), uuid4()
-        self.set_clock(NOON)
-        site = sites.SiteBody(timezone="UTC", capacity_kw=22.08, voltage=230, phases=3, settle_seconds=0)
-        self.run(sites.put, "site", site, self.now)
-        charger = ChargerBody(site="site", connectors=[{"id": 1, "max_amps": 32, "phases": 3}])
-        self.run(registry.put, "cp", charger, "hash", self.now)
-        self.run(presence.beat, gateway, {})
-        self.report(events.Connected(gateway, self.socket, "ocpp1.6"))
-        self.settle()
-
-    def set_clock(self, seconds):
-        self.now = moment(seconds)
-        self.clock = SimpleNamespace(speed=1, now=lambda: self.now)
-
-    def run(self, query, *arguments):
-        with Db(self.engine) as db, db.begin():
-            return query(db, *arguments)
-
-    def report(self, *reported):
-        return self.run(intake.store, [events.Report("cp", self.now, reported)])[0]
-
-    def plug_in(self, energy_kwh, hours):
-        session = self.report(events.SessionStarted(1, events.Stamp(), 0)).session_id
-        self.run(
-            records.put_need,
-            session,
-            NeedBody(energy_kwh=energy_kwh, departure=self.now + timedelta(hours=hours)),
-            self.now,
-        )
-        self.settle()
-
-    def settle(self):
-        self.run(queue.roll_horizons, self.now)
-        planner.plan_site(self.engine, "site", self.clock)
-        self.round = self.run(books.dispatch_site, "site", {"cp": self.socket}, {"cp"}, self.clock)
-        for order in self.round.orders:
-            self.report(events.ProfileAnswered(1, order.grant.id, Outcome.ACCEPTED))
-        return self.run(plans.in_force, "site")
+from tests.planning.depot import NOON, Depot
 
 
 @pytest.fixture

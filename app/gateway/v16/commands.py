@@ -1,57 +1,190 @@
-"""What we send a 1.6 charger."""
+"""Operators' commands in 1.6, with its security extension."""
 
-from app.control.dispatch import Order
-from app.control.grants import Reason
-from app.gateway import profiles, setup, wire
-from app.gateway.dialect import Peer, Request
-from app.gateway.frames import Reply
+import json
 
-_KEYS = {
-    "rate_units": "ChargingScheduleAllowedChargingRateUnit",
-    "max_periods": "ChargingScheduleMaxPeriods",
-    "max_stack_level": "ChargeProfileMaxStackLevel",
-    "measurands": "MeterValuesSampledData",
-    "sample_seconds": "MeterValueSampleInterval",
-    "ping_seconds": "WebSocketPingInterval",
+from app.commands import schema
+from app.commands.schema import Answer, Card
+from app.gateway import names, shared, wire
+from app.gateway.frames import Payload
+from app.gateway.talk import Performers, Talk
+
+performs = Performers()
+
+_LONGEST_TAG = 20
+_TOKEN_STATUSES = {"accepted": "Accepted", "blocked": "Blocked", "expired": "Expired"}
+_MESSAGES = {
+    "boot": "BootNotification",
+    "heartbeat": "Heartbeat",
+    "status": "StatusNotification",
+    "meter_values": "MeterValues",
+    "firmware_status": "FirmwareStatusNotification",
+    "log_status": "DiagnosticsStatusNotification",
 }
-_NAMES = {key.lower(): name for name, key in _KEYS.items()}
-
-CLEAR_DEFAULTS: Request = ("ClearChargingProfile", {"chargingProfilePurpose": "TxDefaultProfile"})
+_ROOTS = {"central_system_root": "CentralSystemRootCertificate", "manufacturer_root": "ManufacturerRootCertificate"}
 
 
-def profile_request(order: Order) -> Request:
-    if order.grant.reason == Reason.CLEAR:
-        return "ClearChargingProfile", {"id": profiles.profile_id(order)}
-    profile = {"chargingProfileId": profiles.profile_id(order), **profiles.profile(order)}
-    if (transaction_id := wire.integer(profiles.transaction(order))) is not None:
-        profile["transactionId"] = transaction_id
-    profile["chargingSchedule"] = profiles.schedule(order)
-    return "SetChargingProfile", {"connectorId": order.account.connector_id, "csChargingProfiles": profile}
+def id_tag_info(card: Card) -> Payload:
+    status = _TOKEN_STATUSES.get(card.status, "Invalid")
+    return wire.payload({"status": status, "expiryDate": card.expires_at, "parentIdTag": card.group})
 
 
-def trigger_request(message: str, connector_id: int | None) -> Request:
-    return "TriggerMessage", {"requestedMessage": message, **({"connectorId": connector_id} if connector_id else {})}
+@performs(schema.Start)
+async def start(talk: Talk, command: schema.Start) -> Answer:
+    return await talk.simply("RemoteStartTransaction", idTag=talk.facts.cards[0].id_tag, connectorId=command.connector)
 
 
-async def read_settings(link: Peer) -> dict[str, str]:
-    def late(reply: Reply) -> None:
-        setup.note_capabilities(link, _settings(reply))
-
-    reply = await link.ask("GetConfiguration", {"key": list(_KEYS.values())}, late)
-    if reply is not None and reply.error_code not in (None, "NotImplemented", "NotSupported"):
-        # It may take fewer keys at once than we named, but must list them all if none is named.
-        reply = await link.ask("GetConfiguration", {}, late)
-    return _settings(reply) if reply else {}
+@performs(schema.Stop)
+async def stop(talk: Talk, command: schema.Stop) -> Answer:
+    return await talk.simply("RemoteStopTransaction", transactionId=wire.integer(talk.facts.reference))
 
 
-def _settings(reply: Reply) -> dict[str, str]:
-    return {
-        name: wire.text(entry["value"], longest=500) or ""
-        for entry in wire.mappings(reply.payload.get("configurationKey"))
-        if (name := _NAMES.get((wire.text(entry.get("key")) or "").lower())) and entry.get("value") is not None
-    }
+@performs(schema.Reset)
+async def reset(talk: Talk, command: schema.Reset) -> Answer:
+    return await talk.simply("Reset", type=command.kind.title())
 
 
-async def write_setting(link: Peer, name: str, value: str) -> bool:
-    reply = await link.ask("ChangeConfiguration", {"key": _KEYS[name], "value": value})
-    return reply is not None and reply.payload.get("status") in ("Accepted", "RebootRequired")
+@performs(schema.Unlock)
+async def unlock(talk: Talk, command: schema.Unlock) -> Answer:
+    return await talk.simply("UnlockConnector", connectorId=command.connector)
+
+
+@performs(schema.Availability)
+async def availability(talk: Talk, command: schema.Availability) -> Answer:
+    kind = "Operative" if command.available else "Inoperative"
+    return await talk.simply("ChangeAvailability", connectorId=command.connector or 0, type=kind)
+
+
+@performs(schema.Trigger)
+async def trigger(talk: Talk, command: schema.Trigger) -> Answer:
+    if command.message not in _MESSAGES:
+        raise talk.lacks(f"trigger for {command.message}")
+    return await talk.simply(
+        "TriggerMessage", requestedMessage=_MESSAGES[command.message], connectorId=command.connector
+    )
+
+
+@performs(schema.ClearCache)
+async def clear_cache(talk: Talk, command: schema.ClearCache) -> Answer:
+    return await talk.simply("ClearCache")
+
+
+@performs(schema.GetConfiguration)
+async def get_configuration(talk: Talk, command: schema.GetConfiguration) -> Answer:
+    asked = {names.as_key(key): key for key in command.keys or ()}
+    reply = await talk.call("GetConfiguration", key=list(asked) or None)
+    listed = {wire.text(entry.get("key")) or "": entry for entry in wire.mappings(reply.get("configurationKey"))}
+    by_case = {key.lower(): entry for key, entry in listed.items()}
+    found = {name: by_case[key.lower()] for key, name in asked.items() if key.lower() in by_case} if asked else listed
+    return talk.answer(
+        settings=[
+            shared.setting(name, entry.get("value"), readonly=entry.get("readonly") is True)
+            for name, entry in found.items()
+        ],
+        unknown=[name for name in asked.values() if name not in found],
+    )
+
+
+@performs(schema.ChangeConfiguration)
+async def change_configuration(talk: Talk, command: schema.ChangeConfiguration) -> Answer:
+    return await talk.simply("ChangeConfiguration", key=names.as_key(command.key), value=command.text)
+
+
+@performs(schema.RotatePassword)
+async def rotate_password(talk: Talk, command: schema.RotatePassword) -> Answer:
+    return await talk.simply("ChangeConfiguration", key="AuthorizationKey", value=talk.facts.password)
+
+
+@performs(schema.CompositeSchedule)
+async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> Answer:
+    reply = await talk.call(
+        "GetCompositeSchedule",
+        connectorId=command.connector or 0,
+        duration=command.duration_seconds,
+        chargingRateUnit=command.unit,
+    )
+    schedule = wire.mapping(reply.get("chargingSchedule"))
+    return shared.composite(
+        talk, reply.get("status"), reply.get("scheduleStart") or schedule.get("startSchedule"), schedule
+    )
+
+
+@performs(schema.DataTransfer)
+async def data_transfer(talk: Talk, command: schema.DataTransfer) -> Answer:
+    data = command.data if isinstance(command.data, str | None) else json.dumps(command.data)
+    reply = await talk.call("DataTransfer", vendorId=command.vendor_id, messageId=command.message_id, data=data)
+    return talk.answer(reply.get("status"), data=wire.plain(reply.get("data")))
+
+
+async def _list_version(talk: Talk) -> int:
+    version = wire.integer((await talk.call("GetLocalListVersion")).get("listVersion")) or 0
+    if version < 0:
+        raise talk.refuses("keeps no local list")
+    return version
+
+
+@performs(schema.LocalListVersion)
+async def local_list_version(talk: Talk, command: schema.LocalListVersion) -> Answer:
+    return talk.answer(version=await _list_version(talk))
+
+
+@performs(schema.SendLocalList)
+async def send_local_list(talk: Talk, command: schema.SendLocalList) -> Answer:
+    cards = [card for card in talk.facts.cards if len(card.id_tag) <= _LONGEST_TAG]
+    entries = [{"idTag": card.id_tag, "idTagInfo": id_tag_info(card)} for card in cards]
+    return await shared.send_in_batches(talk, entries, command.batch_size, await _list_version(talk), "listVersion")
+
+
+@performs(schema.Reserve)
+async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
+    card = talk.facts.cards[0]
+    return await talk.simply(
+        "ReserveNow",
+        reservationId=talk.facts.number,
+        connectorId=command.connector or 0,
+        expiryDate=command.expires_at,
+        idTag=card.id_tag,
+        parentIdTag=card.group,
+    )
+
+
+@performs(schema.CancelReservation)
+async def cancel_reservation(talk: Talk, command: schema.CancelReservation) -> Answer:
+    return await talk.simply("CancelReservation", reservationId=command.reservation)
+
+
+@performs(schema.UpdateFirmware)
+async def update_firmware(talk: Talk, command: schema.UpdateFirmware) -> Answer:
+    if command.signature:
+        return await shared.update_firmware(talk, command, "SignedUpdateFirmware")
+    if command.install_at:
+        raise talk.lacks("install time for unsigned firmware")
+    await talk.call(
+        "UpdateFirmware",
+        location=command.location,
+        retrieveDate=command.retrieve_at or talk.line.now(),
+        retries=command.retries,
+        retryInterval=command.retry_interval_seconds,
+    )
+    return talk.answer()
+
+
+@performs(schema.GetLogs)
+async def get_logs(talk: Talk, command: schema.GetLogs) -> Answer:
+    if command.kind == "security":
+        return await shared.get_log(talk, command)
+    reply = await talk.call(
+        "GetDiagnostics",
+        location=command.location,
+        startTime=command.start,
+        stopTime=command.end,
+        retries=command.retries,
+        retryInterval=command.retry_interval_seconds,
+    )
+    # Naming no file is how it says that it has nothing to send.
+    file_name = wire.text(reply.get("fileName"), longest=255)
+    return talk.answer("Accepted" if file_name else "NoFile", file_name=file_name)
+
+
+@performs(schema.InstallCertificate)
+async def install_certificate(talk: Talk, command: schema.InstallCertificate) -> Answer:
+    return await talk.simply("InstallCertificate", certificateType=_ROOTS[command.use], certificate=command.certificate)

@@ -1,9 +1,10 @@
 """What a 1.6 charger sends."""
 
 from app import events
-from app.gateway import meter, wire
+from app.gateway import meter, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer
 from app.gateway.frames import Payload
+from app.gateway.v16.commands import id_tag_info
 
 handles = Handlers()
 
@@ -18,19 +19,18 @@ _STATUSES: dict[str | None, events.Status] = {
     "Unavailable": "unavailable",
     "Faulted": "faulted",
 }
-_TOKEN_STATUSES: dict[str | None, str] = {"accepted": "Accepted", "blocked": "Blocked", "expired": "Expired"}
 
 handles.answer("DataTransfer", {"status": "UnknownVendorId"})
 handles.answer("SignCertificate", {"status": "Rejected"})
-handles.answer(
-    "DiagnosticsStatusNotification FirmwareStatusNotification LogStatusNotification SecurityEventNotification "
-    "SignedFirmwareStatusNotification",
-    {},
-)
+handles("DiagnosticsStatusNotification")(shared.transfer_status("logs"))
+handles("LogStatusNotification")(shared.transfer_status("logs"))
+handles("FirmwareStatusNotification")(shared.transfer_status("firmware"))
+handles("SignedFirmwareStatusNotification")(shared.transfer_status("firmware"))
+handles("SecurityEventNotification")(shared.security_event)
 
 
 def _id_tag_info(receipt: events.Receipt) -> Payload:
-    return {"idTagInfo": {"status": _TOKEN_STATUSES.get(receipt.token_status, "Invalid")}}
+    return {"idTagInfo": id_tag_info(receipt.card) if receipt.card else {"status": "Invalid"}}
 
 
 def _reference(request: Payload) -> str | None:
@@ -62,9 +62,9 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
     connector_id, error_code = wire.required_index(request, "connectorId"), wire.text(request.get("errorCode"))
     if status := _STATUSES.get(wire.text(request.get("status"))):
         at = wire.stamp(request.get("timestamp"))
-        await link.record(
-            events.StatusChanged(connector_id or None, status, at, None if error_code == "NoError" else error_code)
-        )
+        info = " ".join(filter(None, (wire.text(request.get(name)) for name in ("vendorErrorCode", "info"))))
+        error_code = None if error_code == "NoError" else error_code
+        await link.record(events.StatusChanged(connector_id or None, status, at, error_code, info=info or None))
     return {}
 
 
@@ -82,6 +82,7 @@ async def start_transaction(link: Peer, request: Payload) -> Payload:
             at=wire.stamp(request.get("timestamp")),
             meter_wh=wire.number(request.get("meterStart")),
             id_tag=wire.text(request.get("idTag")) or "",
+            reservation=wire.integer(request.get("reservationId")),
         )
     )
     return {"transactionId": receipt.session_id, **_id_tag_info(receipt)}

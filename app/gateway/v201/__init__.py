@@ -2,18 +2,19 @@
 
 from app.gateway.dialect import Dialect
 from app.gateway.schemas import Schemas
-from app.gateway.v201 import commands
+from app.gateway.v201 import commands, control
 from app.gateway.v201.handlers import handles
 
 DIALECT = Dialect(
     protocol="ocpp2.0.1",
     schemas=Schemas("v201", request_suffix="Request"),
     handlers=handles,
+    performers=commands.performs,
     error_codes={},
     is_start_or_stop=lambda action, request: action == "TransactionEvent" and request.get("eventType") != "Updated",
-    profile_request=commands.profile_request,
-    clear_defaults_request=commands.CLEAR_DEFAULTS,
-    trigger_request=commands.trigger_request,
-    read_settings=commands.read_settings,
-    write_setting=commands.write_setting,
+    profile_request=control.profile_request,
+    clear_defaults_request=control.CLEAR_DEFAULTS,
+    trigger_request=control.trigger_request,
+    read_settings=control.read_settings,
+    write_setting=control.write_setting,
 )

@@ -1,77 +1,236 @@
-"""What we send a 2.0.1 charger."""
+"""Operators' commands in 2.0.1."""
 
-from app.control.dispatch import Order
-from app.control.grants import Reason
-from app.gateway import profiles, setup, wire
-from app.gateway.dialect import Peer, Request
-from app.gateway.frames import Payload, Reply
+import asyncio
+import secrets
 
-_VARIABLES = {
-    "rate_units": ("SmartChargingCtrlr", "RateUnit"),
-    "max_periods": ("SmartChargingCtrlr", "PeriodsPerSchedule"),
-    "max_stack_level": ("SmartChargingCtrlr", "ProfileStackLevel"),
-    "measurands": ("SampledDataCtrlr", "TxUpdatedMeasurands"),
-    "sample_seconds": ("SampledDataCtrlr", "TxUpdatedInterval"),
-    "ping_seconds": ("OCPPCommCtrlr", "WebSocketPingInterval"),
+from app.commands import schema
+from app.commands.schema import Answer, Card
+from app.errors import ChargerError, NoAnswerError
+from app.gateway import names, shared, wire
+from app.gateway.frames import Payload
+from app.gateway.talk import Performers, Talk
+
+performs = Performers()
+
+_LONGEST_TAG = 36
+_MOST_SETTINGS = 20_000
+_TOKEN_STATUSES = {"accepted": "Accepted", "blocked": "Blocked", "expired": "Expired", "invalid": "Invalid"}
+_MESSAGES = {
+    "boot": "BootNotification",
+    "heartbeat": "Heartbeat",
+    "status": "StatusNotification",
+    "meter_values": "MeterValues",
+    "session": "TransactionEvent",
+    "firmware_status": "FirmwareStatusNotification",
+    "log_status": "LogStatusNotification",
 }
-_NAMES = {(component.lower(), variable.lower()): name for name, (component, variable) in _VARIABLES.items()}
-
-CLEAR_DEFAULTS: Request = (
-    "ClearChargingProfile",
-    {"chargingProfileCriteria": {"chargingProfilePurpose": "TxDefaultProfile"}},
-)
+_ROOTS = {"central_system_root": "CSMSRootCertificate", "manufacturer_root": "ManufacturerRootCertificate"}
 
 
-def profile_request(order: Order) -> Request:
-    profile_id = profiles.profile_id(order)
-    if order.grant.reason == Reason.CLEAR:
-        return "ClearChargingProfile", {"chargingProfileId": profile_id}
-    profile = {"id": profile_id, **profiles.profile(order)}
-    if transaction_id := profiles.transaction(order):
-        profile["transactionId"] = transaction_id
-    profile["chargingSchedule"] = [{"id": profile_id, **profiles.schedule(order)}]
-    return "SetChargingProfile", {"evseId": order.account.connector_id, "chargingProfile": profile}
+def id_token_info(card: Card) -> Payload:
+    status = _TOKEN_STATUSES.get(card.status, "Unknown")
+    return wire.payload({"status": status, "cacheExpiryDateTime": card.expires_at, "groupIdToken": _group(card)})
 
 
-def trigger_request(message: str, connector_id: int | None) -> Request:
-    return "TriggerMessage", {"requestedMessage": message, **({"evse": {"id": connector_id}} if connector_id else {})}
+def _id_token(card: Card) -> Payload:
+    return {"idToken": card.id_tag, "type": card.kind}
 
 
-def setting_name(entry: Payload) -> str | None:
-    component, variable = (wire.text(wire.mapping(entry.get(part)).get("name")) for part in ("component", "variable"))
-    return _NAMES.get(((component or "").lower(), (variable or "").lower()))
+def _group(card: Card) -> Payload | None:
+    return {"idToken": card.group, "type": "Central"} if card.group else None
 
 
-def _variable(name: str) -> Payload:
-    component, variable = _VARIABLES[name]
-    return {"component": {"name": component}, "variable": {"name": variable}}
+def _evse(connector: int | None) -> Payload | None:
+    return {"id": connector} if connector else None
 
 
-async def read_settings(link: Peer) -> dict[str, str]:
-    def late(reply: Reply) -> None:
-        setup.note_capabilities(link, _settings(reply))
-
-    reply = await link.ask("GetVariables", {"getVariableData": [_variable(name) for name in _VARIABLES]}, late)
-    if reply is None or reply.error_code in (None, "NotImplemented", "NotSupported"):
-        return _settings(reply) if reply else {}
-    # It may take fewer variables at once than we named.
-    settings: dict[str, str] = {}
-    for name in _VARIABLES:
-        if (reply := await link.ask("GetVariables", {"getVariableData": [_variable(name)]}, late)) is None:
-            break
-        settings |= _settings(reply)
-    return settings
+def _request_id() -> int:
+    return secrets.randbelow(2**31 - 1) + 1
 
 
-def _settings(reply: Reply) -> dict[str, str]:
-    return {
-        name: wire.text(entry.get("attributeValue"), longest=1000) or ""
-        for entry in wire.mappings(reply.payload.get("getVariableResult"))
-        if (name := setting_name(entry)) and entry.get("attributeStatus") == "Accepted"
+@performs(schema.Start)
+async def start(talk: Talk, command: schema.Start) -> Answer:
+    card = talk.facts.cards[0]
+    return await talk.simply(
+        "RequestStartTransaction",
+        remoteStartId=_request_id(),
+        idToken=_id_token(card),
+        groupIdToken=_group(card),
+        evseId=command.connector,
+    )
+
+
+@performs(schema.Stop)
+async def stop(talk: Talk, command: schema.Stop) -> Answer:
+    return await talk.simply("RequestStopTransaction", transactionId=talk.facts.reference)
+
+
+@performs(schema.Reset)
+async def reset(talk: Talk, command: schema.Reset) -> Answer:
+    return await talk.simply("Reset", type="Immediate" if command.kind == "hard" else "OnIdle")
+
+
+@performs(schema.Unlock)
+async def unlock(talk: Talk, command: schema.Unlock) -> Answer:
+    return await talk.simply("UnlockConnector", evseId=command.connector, connectorId=command.plug)
+
+
+@performs(schema.Availability)
+async def availability(talk: Talk, command: schema.Availability) -> Answer:
+    status = "Operative" if command.available else "Inoperative"
+    return await talk.simply("ChangeAvailability", operationalStatus=status, evse=_evse(command.connector))
+
+
+@performs(schema.Trigger)
+async def trigger(talk: Talk, command: schema.Trigger) -> Answer:
+    evse = _evse(command.connector)
+    if evse and command.message == "status":
+        evse["connectorId"] = 1
+    return await talk.simply("TriggerMessage", requestedMessage=_MESSAGES[command.message], evse=evse)
+
+
+@performs(schema.ClearCache)
+async def clear_cache(talk: Talk, command: schema.ClearCache) -> Answer:
+    return await talk.simply("ClearCache")
+
+
+@performs(schema.GetConfiguration)
+async def get_configuration(talk: Talk, command: schema.GetConfiguration) -> Answer:
+    if command.keys is None:
+        return await _whole_model(talk)
+    asked = {key: names.as_variable(key) for key in command.keys}
+    try:
+        results = await _get_variables(talk, list(asked.values()))
+    except ChargerError:
+        if len(asked) == 1:
+            raise
+        # It may take fewer at once than were named.
+        results = [result for variable in asked.values() for result in await _get_variables(talk, [variable])]
+    values = {
+        _path(result): result.get("attributeValue") for result in results if result.get("attributeStatus") == "Accepted"
     }
+    return talk.answer(
+        settings=[
+            shared.setting(key, values[_path(each)], readonly=None)
+            for key, each in asked.items()
+            if _path(each) in values
+        ],
+        unknown=[key for key, each in asked.items() if _path(each) not in values],
+    )
 
 
-async def write_setting(link: Peer, name: str, value: str) -> bool:
-    reply = await link.ask("SetVariables", {"setVariableData": [{**_variable(name), "attributeValue": value}]})
-    results = wire.mappings(reply.payload.get("setVariableResult")) if reply else []
-    return any(result.get("attributeStatus") in ("Accepted", "RebootRequired") for result in results)
+def _path(entry: Payload) -> str:
+    return names.of_variable(entry, entry.get("attributeType")).lower()
+
+
+async def _get_variables(talk: Talk, variables: list[Payload]) -> list[Payload]:
+    return wire.mappings((await talk.call("GetVariables", getVariableData=variables)).get("getVariableResult"))
+
+
+async def _whole_model(talk: Talk) -> Answer:
+    """It comes after the answer, in as many NotifyReport calls as the charger likes."""
+    request_id, settings = _request_id(), list[Payload]()
+    parts = talk.line.reports[request_id] = asyncio.Queue()
+    try:
+        status = (await talk.call("GetBaseReport", requestId=request_id, reportBase="FullInventory")).get("status")
+        more = status == "Accepted"
+        while more and len(settings) < _MOST_SETTINGS:
+            part = await asyncio.wait_for(parts.get(), talk.seconds_left)
+            more = part.get("tbc") is True
+            settings += [
+                shared.setting(
+                    names.of_variable(entry, attribute.get("type")),
+                    attribute.get("value"),
+                    readonly=attribute.get("mutability") == "ReadOnly",
+                )
+                for entry in wire.mappings(part.get("reportData"))
+                for attribute in wire.mappings(entry.get("variableAttribute"))
+            ]
+    except TimeoutError:
+        raise NoAnswerError(
+            f"the charger's report had not ended after {talk.seconds:g} s and {len(settings)} settings; "
+            "name the keys, or raise timeout_seconds"
+        ) from None
+    finally:
+        del talk.line.reports[request_id]
+    return talk.answer(status, settings=settings, unknown=[])
+
+
+async def _set_variable(talk: Talk, key: str, value: str) -> Answer:
+    reply = await talk.call("SetVariables", setVariableData=[{**names.as_variable(key), "attributeValue": value}])
+    status = next((result.get("attributeStatus") for result in wire.mappings(reply.get("setVariableResult"))), None)
+    if status in ("UnknownComponent", "UnknownVariable", "NotSupportedAttributeType"):
+        raise talk.refuses(f"answered SetVariables with {status}")
+    return talk.answer(status)
+
+
+@performs(schema.ChangeConfiguration)
+async def change_configuration(talk: Talk, command: schema.ChangeConfiguration) -> Answer:
+    return await _set_variable(talk, command.key, command.text)
+
+
+@performs(schema.RotatePassword)
+async def rotate_password(talk: Talk, command: schema.RotatePassword) -> Answer:
+    return await _set_variable(talk, "SecurityCtrlr.BasicAuthPassword", talk.facts.password)
+
+
+@performs(schema.CompositeSchedule)
+async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> Answer:
+    reply = await talk.call(
+        "GetCompositeSchedule",
+        evseId=command.connector or 0,
+        duration=command.duration_seconds,
+        chargingRateUnit=command.unit,
+    )
+    schedule = wire.mapping(reply.get("schedule"))
+    return shared.composite(talk, reply.get("status"), schedule.get("scheduleStart"), schedule)
+
+
+@performs(schema.DataTransfer)
+async def data_transfer(talk: Talk, command: schema.DataTransfer) -> Answer:
+    data = wire.Verbatim(command.data) if command.data is not None else None
+    reply = await talk.call("DataTransfer", vendorId=command.vendor_id, messageId=command.message_id, data=data)
+    return talk.answer(reply.get("status"), data=wire.plain(reply.get("data")))
+
+
+async def _list_version(talk: Talk) -> int:
+    return wire.integer((await talk.call("GetLocalListVersion")).get("versionNumber")) or 0
+
+
+@performs(schema.LocalListVersion)
+async def local_list_version(talk: Talk, command: schema.LocalListVersion) -> Answer:
+    return talk.answer(version=await _list_version(talk))
+
+
+@performs(schema.SendLocalList)
+async def send_local_list(talk: Talk, command: schema.SendLocalList) -> Answer:
+    cards = [card for card in talk.facts.cards if len(card.id_tag) <= _LONGEST_TAG]
+    entries = [{"idToken": _id_token(card), "idTokenInfo": id_token_info(card)} for card in cards]
+    return await shared.send_in_batches(talk, entries, command.batch_size, await _list_version(talk), "versionNumber")
+
+
+@performs(schema.Reserve)
+async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
+    card = talk.facts.cards[0]
+    return await talk.simply(
+        "ReserveNow",
+        id=talk.facts.number,
+        evseId=command.connector,
+        expiryDateTime=command.expires_at,
+        idToken=_id_token(card),
+        groupIdToken=_group(card),
+    )
+
+
+@performs(schema.CancelReservation)
+async def cancel_reservation(talk: Talk, command: schema.CancelReservation) -> Answer:
+    return await talk.simply("CancelReservation", reservationId=command.reservation)
+
+
+performs(schema.UpdateFirmware)(shared.update_firmware)
+performs(schema.GetLogs)(shared.get_log)
+
+
+@performs(schema.InstallCertificate)
+async def install_certificate(talk: Talk, command: schema.InstallCertificate) -> Answer:
+    return await talk.simply("InstallCertificate", certificateType=_ROOTS[command.use], certificate=command.certificate)

@@ -1,10 +1,11 @@
 """What a 2.0.1 charger sends. Its EVSE is our connector."""
 
 from app import events
-from app.gateway import meter, setup, wire
+from app.gateway import meter, names, setup, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer
 from app.gateway.frames import FrameError, Payload
-from app.gateway.v201.commands import setting_name
+from app.gateway.v201.commands import id_token_info
+from app.gateway.v201.control import setting_name
 from optimizer.problem import energy_for_charge
 
 handles = Handlers()
@@ -23,12 +24,6 @@ _STATES: dict[str | None, events.Status] = {
     "SuspendedEVSE": "paused_by_charger",
     "Idle": "occupied",
 }
-_TOKEN_STATUSES: dict[str | None, str] = {
-    "accepted": "Accepted",
-    "blocked": "Blocked",
-    "expired": "Expired",
-    "invalid": "Invalid",
-}
 
 handles.answer("DataTransfer", {"status": "UnknownVendorId"})
 handles.answer("SignCertificate", {"status": "Rejected"})
@@ -36,15 +31,21 @@ handles.answer("GetCertificateStatus", {"status": "Failed"})
 handles.answer("Get15118EVCertificate", {"status": "Failed", "exiResponse": ""})
 handles.answer("NotifyEVChargingSchedule", {"status": "Accepted"})
 handles.answer(
-    "ClearedChargingLimit FirmwareStatusNotification LogStatusNotification NotifyChargingLimit NotifyEvent "
-    "NotifyCustomerInformation NotifyDisplayMessages NotifyMonitoringReport PublishFirmwareStatusNotification "
-    "ReportChargingProfiles ReservationStatusUpdate SecurityEventNotification",
+    "ClearedChargingLimit NotifyChargingLimit NotifyCustomerInformation NotifyDisplayMessages NotifyMonitoringReport "
+    "PublishFirmwareStatusNotification ReportChargingProfiles",
     {},
 )
+handles("LogStatusNotification")(shared.transfer_status("logs"))
+handles("FirmwareStatusNotification")(shared.transfer_status("firmware"))
+handles("SecurityEventNotification")(shared.security_event)
+
+_PROBLEMS = ("problem", "tripped", "overload", "fallback")
+_MOST_FAULTS = 20
 
 
-def _id_token_info(status: str | None) -> Payload:
-    return {"idTokenInfo": {"status": _TOKEN_STATUSES.get(status, "Unknown")}}
+def _id_token_info(receipt: events.Receipt) -> Payload:
+    """With no card, the charger has said that none is needed."""
+    return {"idTokenInfo": id_token_info(receipt.card) if receipt.card else {"status": "Accepted"}}
 
 
 def _id_tag(request: Payload) -> str | None:
@@ -84,7 +85,7 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
 
 @handles("Authorize")
 async def authorize(link: Peer, request: Payload) -> Payload:
-    return _id_token_info((await link.record(events.TokenPresented(_id_tag(request) or ""))).token_status)
+    return _id_token_info(await link.record(events.TokenPresented(_id_tag(request) or "")))
 
 
 @handles("TransactionEvent")
@@ -97,7 +98,14 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
     measured = meter.measurements(request.get("meterValue"))
     state = _STATES.get(wire.text(info.get("chargingState")))
     reported = events.SessionReported(
-        evse_id, reference, measured, at, wire.integer(request.get("seqNo")), state, id_tag
+        evse_id,
+        reference,
+        measured,
+        at,
+        wire.integer(request.get("seqNo")),
+        state,
+        id_tag,
+        reservation=wire.integer(request.get("reservationId")),
     )
     if request.get("eventType") == "Started":
         started = events.SessionStarted(evse_id, at, meter.register_wh(measured, last=False), id_tag, reference)
@@ -108,7 +116,7 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
         receipt = await link.record(reported, ended)
     else:
         receipt = await link.record(reported)
-    return _id_token_info(receipt.token_status if id_tag else "accepted") if "idToken" in request else {}
+    return _id_token_info(receipt) if "idToken" in request else {}
 
 
 @handles("MeterValues")
@@ -126,7 +134,34 @@ async def notify_report(link: Peer, request: Payload) -> Payload:
         for attribute in wire.mappings(entry.get("variableAttribute"))
         if (name := setting_name(entry)) and attribute.get("type", "Actual") == "Actual"
     }
+    if awaited := link.reports.get(wire.integer(request.get("requestId")) or 0):
+        awaited.put_nowait(request)
     await link.record(events.CapabilitiesRead(setup.capabilities(settings)))
+    return {}
+
+
+@handles("NotifyEvent")
+async def notify_event(link: Peer, request: Payload) -> Payload:
+    """What 1.6 puts in a status's error code."""
+    faults = []
+    for event in wire.mappings(request.get("eventData")):
+        variable = (wire.text(wire.mapping(event.get("variable")).get("name")) or "").lower()
+        is_problem = variable in _PROBLEMS and str(event.get("actualValue")).lower() == "true"
+        if (is_problem or event.get("trigger") == "Alerting") and event.get("cleared") is not True:
+            evse = wire.mapping(wire.mapping(event.get("component")).get("evse"))
+            info = " ".join(filter(None, (wire.text(event.get(name)) for name in ("techCode", "techInfo"))))
+            at = wire.stamp(event.get("timestamp"))
+            faults.append(
+                events.FaultReported(wire.integer(evse.get("id")), names.of_variable(event), at, info or None)
+            )
+    await link.record(*faults[:_MOST_FAULTS])
+    return {}
+
+
+@handles("ReservationStatusUpdate")
+async def reservation_status_update(link: Peer, request: Payload) -> Payload:
+    if (number := wire.integer(request.get("reservationId"))) is not None:
+        await link.record(events.ReservationEnded(number, request.get("reservationUpdateStatus") == "Expired"))
     return {}
 
 

@@ -1,0 +1,49 @@
+"""Tells who a request is from."""
+
+import logging
+
+from fastapi import HTTPException
+from starlette.requests import HTTPConnection
+
+from app.access import keys
+from app.access.callers import Caller
+from app.access.proxies import address_of
+from app.access.throttle import network_of
+from app.runtime import Runtime
+from app.upkeep import metrics
+
+log = logging.getLogger(__name__)
+
+
+async def identify(connection: HTTPConnection) -> Caller:
+    scheme, _, key = connection.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "bearer" or not key.strip():
+        raise _unauthorized("send the header Authorization: Bearer KEY")
+    return await check_key(connection, key.strip())
+
+
+async def check_key(connection: HTTPConnection, key: str) -> Caller:
+    server: Runtime = connection.app.state.runtime
+    subject, secret = network_of(address_of(connection)), key.encode(errors="replace")
+    wait = server.key_guesses.attempt(subject, secret)
+    if not wait:
+        if caller := await _holder(server, key):
+            server.key_guesses.passed(subject, secret)
+            return caller
+        wait = server.key_guesses.failed(subject, secret)
+        log.warning("refused a key from %r", address_of(connection))
+    metrics.REFUSALS.labels("key").inc()
+    if wait:
+        raise HTTPException(429, f"too many wrong keys; try again in {wait} s", headers={"Retry-After": str(wait)})
+    raise _unauthorized("the key is not valid")
+
+
+async def _holder(server: Runtime, key: str) -> Caller | None:
+    admin_key = server.settings.admin_key
+    if admin_key is not None and keys.same_key(key, admin_key.get_secret_value()):
+        return keys.ADMIN
+    return await server.database.run(keys.holder, keys.hash_key(key), first_is_replaced=admin_key is not None)
+
+
+def _unauthorized(detail: str) -> HTTPException:
+    return HTTPException(401, detail, headers={"WWW-Authenticate": "Bearer"})

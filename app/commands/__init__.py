@@ -1,0 +1,1 @@
+"""What operators ask of chargers, in words that are the same for every OCPP version."""

@@ -1,0 +1,131 @@
+"""A command from start to finish: what is stored before it is sent, and what its answer changes."""
+
+import asyncio
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+from uuid import UUID
+
+from sqlalchemy import select
+
+from app import tokens
+from app.chargers import passwords
+from app.chargers.registry import get_charger
+from app.clock import Clock
+from app.commands import reservations, schema, transfers
+from app.commands.schema import Answer, Card, Command, Facts
+from app.db import Database, Db
+from app.errors import ConflictError, InvalidError, NoAnswerError, OfflineError, UserError
+from app.models import Charger, Session
+
+DEFAULT_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Errand:
+    gateway_id: UUID
+    connection_id: UUID
+    charger_id: str
+    command: Command
+    facts: Facts
+    seconds: float
+
+
+class Courier(Protocol):
+    async def carry(self, errand: Errand) -> Answer:
+        """To the charger's socket, in whichever process holds it."""
+
+
+async def run(
+    database: Database,
+    courier: Courier,
+    clock: Clock,
+    charger_id: str,
+    command: Command,
+    seconds: float = DEFAULT_SECONDS,
+) -> Answer:
+    facts, new_hash = Facts(), None
+    if isinstance(command, schema.RotatePassword):
+        facts.password = command.password or secrets.token_hex(20)
+        new_hash = await asyncio.to_thread(passwords.hash_password, facts.password)
+    errand = await database.run(_prepare, charger_id, command, facts, new_hash, clock.now(), seconds)
+    try:
+        answer = await courier.carry(errand)
+    except NoAnswerError:
+        raise  # It may have taken effect, so what was stored stays as it is.
+    except UserError:
+        await database.run(_conclude, errand, None, new_hash, clock.now())
+        raise
+    return await database.run(_conclude, errand, answer, new_hash, clock.now()) or answer
+
+
+def _prepare(
+    db: Db, charger_id: str, command: Command, facts: Facts, new_hash: str | None, now: datetime, seconds: float
+) -> Errand:
+    charger = get_charger(db, charger_id, lock=True)
+    if (named := getattr(command, "connector", None)) is not None and charger.connector(named) is None:
+        raise InvalidError(f"charger {charger_id!r} has no connector {named}", "connector")
+    if charger.gateway_id is None or charger.connection_id is None:
+        raise OfflineError(f"charger {charger_id!r} is offline")
+    match command:
+        case schema.Start():
+            facts.cards = [_usable_card(db, command.id_tag, now)]
+        case schema.Stop():
+            facts.reference = _session_to_stop(db, charger, command).reference or ""
+        case schema.SendLocalList():
+            facts.cards = tokens.cards(db, command.group, command.id_tags, now)
+        case schema.Reserve():
+            facts.cards = [_usable_card(db, command.id_tag, now)]
+            facts.number = reservations.begin(db, charger, command, now)
+        case schema.CancelReservation():
+            facts.number = reservations.check_open(db, charger, command.reservation, now)
+        case schema.UpdateFirmware() | schema.GetLogs():
+            facts.number = transfers.begin(db, charger, command, now)
+        case schema.RotatePassword() if new_hash:
+            passwords.offer(charger, new_hash)
+    return Errand(charger.gateway_id, charger.connection_id, charger_id, command, facts, seconds)
+
+
+def _conclude(db: Db, errand: Errand, answer: Answer | None, new_hash: str | None, now: datetime) -> Answer | None:
+    """With no answer, it certainly had no effect."""
+    charger, number, result = get_charger(db, errand.charger_id, lock=True), errand.facts.number, {}
+    accepted = answer is not None and answer.accepted
+    match errand.command:
+        case schema.Reserve():
+            reservations.answered(db, charger, number, accepted=accepted)
+            result = {"reservation": number}
+        case schema.CancelReservation() if accepted:
+            reservations.ended(db, charger, number, "cancelled")
+        case schema.UpdateFirmware() | schema.GetLogs():
+            transfers.answered(db, number, answer, now)
+            result = {"transfer": number}
+        case schema.RotatePassword() if new_hash:
+            if answer is None or not accepted:
+                passwords.withdraw(charger, new_hash)
+            else:
+                result = {"password": errand.facts.password}  # type: ignore[dict-item]
+                # One that must reboot first goes on using the old one until then.
+                if answer.status == "Accepted":
+                    passwords.confirm(charger, new_hash)
+    return answer and answer.model_copy(update={"result": answer.result | result})
+
+
+def _usable_card(db: Db, id_tag: str, now: datetime) -> Card:
+    card = tokens.card(db, id_tag, now)
+    if card.status != "accepted":
+        raise ConflictError(f"token {id_tag!r} is {card.status}, so its car would get no power", "id_tag")
+    return card
+
+
+def _session_to_stop(db: Db, charger: Charger, command: schema.Stop) -> Session:
+    running = [
+        session
+        for session in db.scalars(select(Session).filter_by(charger_id=charger.id, ended_at=None))
+        if command.session in (None, session.id) and command.connector in (None, session.connector_id)
+    ]
+    if not running:
+        raise ConflictError(f"no such session is running on charger {charger.id!r}")
+    if len(running) > 1:
+        raise InvalidError(f"{len(running)} sessions are running; name one, or its connector", "session")
+    return running[0]

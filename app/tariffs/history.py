@@ -1,0 +1,42 @@
+"""The prices that were in force at past times."""
+
+from datetime import datetime
+from math import inf
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import select
+
+from app import series
+from app.db import Db
+from app.models import PastTariff, Price, Site
+from app.steps import Steps
+from app.tariffs.tariff import Tariff
+
+
+def retire_tariff(db: Db, site: Site, now: datetime) -> None:
+    """Call this before the site's tariff changes. Its first one is taken to have applied all along."""
+    if site.tariff is not None or db.scalar(select(PastTariff.site_id).filter_by(site_id=site.id).limit(1)):
+        db.merge(PastTariff(site_id=site.id, ended_at=now, tariff=site.tariff))
+
+
+def tariffs_between(db: Db, site: Site, start: datetime, end: datetime) -> list[tuple[datetime, Tariff | None]]:
+    """Each with the time until which it applied."""
+    later = select(PastTariff).filter_by(site_id=site.id).where(PastTariff.ended_at > start)
+    during = db.scalars(later.where(PastTariff.ended_at < end).order_by(PastTariff.ended_at))
+    stored = [(each.ended_at, each.tariff) for each in during]
+    last = db.scalar(later.where(PastTariff.ended_at >= end).order_by(PastTariff.ended_at).limit(1)) or site
+    return [(until, Tariff.model_validate(each) if each else None) for until, each in (*stored, (end, last.tariff))]
+
+
+def prices_between(db: Db, site: Site, start: datetime, end: datetime) -> tuple[Steps, str | None]:
+    """With their currency. They are infinite where there was no price: a forecast is never billed."""
+    prices = Steps.spans(series.read(db, Price, {"site_id": site.id}, start, end), elsewhere=inf)
+    currency, since = None, start
+    for until, tariff in tariffs_between(db, site, start, end):
+        if tariff is not None:
+            applies = Steps.spans([(since.timestamp(), until.timestamp(), -inf)], elsewhere=inf)
+            rates = tariff.prices(ZoneInfo(site.timezone), since, until).combine(applies, max)
+            prices = prices.combine(rates, lambda uploaded, rate: rate if uploaded == inf else uploaded)
+            currency = tariff.currency or currency
+        since = until
+    return prices, currency

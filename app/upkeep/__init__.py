@@ -1,0 +1,1 @@
+"""Keeping an installation running: metrics, logs, retention and backups."""
