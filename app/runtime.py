@@ -20,6 +20,8 @@ class Runtime:
     celery: Celery
     audience: Audience = field(default_factory=Audience)
     key_guesses: Throttle = field(default_factory=Throttle)
+    driver_changes: Throttle = field(default_factory=lambda: Throttle(20))
+    """Each change from a driver's page plans a site again."""
 
     @classmethod
     def of(cls, settings: Settings) -> "Runtime":

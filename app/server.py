@@ -6,13 +6,13 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from starlette.routing import WebSocketRoute
 
 from app import api
 from app.api import health, metrics, problems
 from app.chargers.presence import BEAT_SECONDS
 from app.commands.relay import Relay
+from app.console import driver, operator
 from app.coordinator import Coordinator, repeat
 from app.gateway.hub import Hub
 from app.messages.journal import FLUSH_SECONDS
@@ -57,13 +57,13 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
         summary="An OCPP central system that plans a whole site for the lowest bill, within its wiring.",
         version=version("chargeloom"),
         lifespan=lifespan,
-        redoc_url=None,
+        openapi_url=None,
     )
     app.state.runtime, app.state.courier = runtime, relay
     problems.install(app)
-    for router in (health.router, metrics.router, api.router):
+    for router in (health.router, metrics.router, api.router, driver.router):
         app.include_router(router)
-    app.add_api_route("/", lambda: RedirectResponse("/docs"), include_in_schema=False)
+    operator.install(app)
     # Chargers put all sorts of things before their name, so every path is the gateway's.
-    app.router.routes.append(WebSocketRoute("/{path:path}", hub.serve))
+    app.router.routes.insert(0, WebSocketRoute("/{path:path}", hub.serve))
     return app

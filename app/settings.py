@@ -36,6 +36,7 @@ class Settings(BaseSettings):
     worker_processes: int = Field(2, ge=1)
     clock: Clock = Clock()
 
+    public_url: str | None = Field(None, pattern=r"^https?://[^/\s]+/?$")
     tls_cert: FilePath | None = None
     tls_key: FilePath | None = None
     tls_client_ca: FilePath | None = None

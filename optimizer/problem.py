@@ -42,6 +42,8 @@ class Car:
     """The part of its energy that it probably does not need. That is worth any price, but not a higher peak."""
     may_leave_slot: int | None = None
     """It may leave as early as this. Having its energy by then is likewise worth any price, but not a higher peak."""
+    urgent: bool = False
+    """It charges as soon as it can without leaving another car short, whatever that costs."""
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ _CALL_SECONDS = 30
 _RETRY_SECONDS = 0.5
 _TICK_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 120
+_SUMMONED_KWH = 30
 
 
 @dataclass
@@ -202,8 +203,24 @@ class VirtualCharger:
                 return
         elif not self.answers_questions:
             return
-        reply = reply or self._messages.settings(action, request, self.station.quirks)
+        reply = reply or self._obey(action, request) or self._messages.settings(action, request, self.station.quirks)
         await socket.send(json.dumps([4, call_id, "NotImplemented", "", {}] if reply is None else [3, call_id, reply]))
+
+    def _obey(self, action: str, request: Payload) -> Payload | None:
+        """An operator's everyday commands. A car turns up for a remote start, and leaves at a remote stop."""
+        outlets = list(self.station.outlets)
+        if action in ("RemoteStartTransaction", "RequestStartTransaction"):
+            named = request.get("connectorId", request.get("evseId"))
+            if outlets := [each for each in outlets if each.car is None and named in (None, each.id)]:
+                self.plug_in(outlets[0].id, Car(_SUMMONED_KWH), request.get("idTag") or request["idToken"]["idToken"])
+        elif action in ("RemoteStopTransaction", "RequestStopTransaction"):
+            if outlets := [each for each in outlets if each.transaction == str(request["transactionId"])]:
+                self.unplug(outlets[0].id)
+        elif action == "Reset":
+            asyncio.get_running_loop().call_later(_RETRY_SECONDS, self.reboot)
+        elif action != "ClearCache":
+            return None
+        return {"status": "Accepted" if outlets else "Rejected"}
 
     async def _watch_outlets(self) -> None:
         while True:

@@ -2,9 +2,24 @@
 
 from fastapi import APIRouter
 
-from app.api import chargers, commands, events, keys, plans, prices, replays, sessions, sites, tokens, webhooks, wiring
+from app.api import (
+    chargers,
+    commands,
+    events,
+    keys,
+    plans,
+    prices,
+    replays,
+    sessions,
+    sites,
+    tokens,
+    views,
+    webhooks,
+    wiring,
+)
 
 router = APIRouter(prefix="/api/v1")
 for subject in (sites, wiring, prices, plans, replays, chargers, commands, tokens, sessions, events, webhooks, keys):
     router.include_router(subject.router)
 router.include_router(chargers.unknown_router)
+router.include_router(views.router)

@@ -5,7 +5,7 @@ import logging
 from fastapi import HTTPException
 from starlette.requests import HTTPConnection
 
-from app.access import keys
+from app.access import keys, sign_ins
 from app.access.callers import Caller
 from app.access.proxies import address_of
 from app.access.throttle import network_of
@@ -14,12 +14,29 @@ from app.upkeep import metrics
 
 log = logging.getLogger(__name__)
 
+COOKIE = "chargeloom"
+CSRF_HEADER = "X-CSRF-Token"
+
 
 async def identify(connection: HTTPConnection) -> Caller:
     scheme, _, key = connection.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or not key.strip():
+    if scheme.lower() == "bearer" and key.strip():
+        return await check_key(connection, key.strip())
+    # A WebSocket is opened with cookies whichever page asks, and can carry no header to show that it was ours.
+    caller = await signed_in(connection) if connection.scope["type"] == "http" else None
+    if caller is None:
         raise _unauthorized("send the header Authorization: Bearer KEY")
-    return await check_key(connection, key.strip())
+    expected = sign_ins.csrf_token(connection.cookies[COOKIE])
+    if connection.scope["method"] != "GET" and not keys.same_key(connection.headers.get(CSRF_HEADER, ""), expected):
+        raise HTTPException(403, f"a signed-in browser must send its {CSRF_HEADER}; reload the page")
+    return caller
+
+
+async def signed_in(connection: HTTPConnection) -> Caller | None:
+    server: Runtime = connection.app.state.runtime
+    admin_key = server.settings.admin_key.get_secret_value() if server.settings.admin_key else None
+    token = connection.cookies.get(COOKIE)
+    return await server.database.run(sign_ins.holder, token, admin_key) if token else None
 
 
 async def check_key(connection: HTTPConnection, key: str) -> Caller:

@@ -9,9 +9,11 @@ from pydantic import BaseModel, Field
 from app.api.access import Id, Server
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
-from app.files.series import PRICE, SeriesOptions
+from app.files.series import PRICE, Series, SeriesOptions
 from app.models import Price
 from app.paging import Between, Page
+from app.runtime import Runtime
+from app.series import Span
 from app.tariffs import store
 from app.tariffs.tariff import Money, Tariff
 
@@ -29,6 +31,13 @@ class PriceView(BaseModel):
     start: datetime
     end: datetime
     price_per_kwh: float
+
+
+async def read_prices(server: Runtime, request: Request, site: str, options: PriceOptions) -> tuple[Series, list[Span]]:
+    upload = await read_upload(server, request, site, PRICE, options)
+    return upload, [
+        replace(span, value=(span.value + options.adder_per_kwh) * options.tax_factor) for span in upload.spans
+    ]
 
 
 @router.put("/tariff", response_model_exclude_none=True, openapi_extra=needs("operator"))
@@ -49,8 +58,7 @@ async def delete_tariff(server: Server, site: Id) -> None:
 @router.put("/prices", openapi_extra=FILE_BODY | needs("operator"))
 async def put_prices(server: Server, site: Id, request: Request, options: Annotated[PriceOptions, Query()]) -> Uploaded:
     """The prices take the place of the tariff's rate, and of earlier uploads, for the times that they cover."""
-    upload = await read_upload(server, request, site, PRICE, options)
-    spans = [replace(span, value=(span.value + options.adder_per_kwh) * options.tax_factor) for span in upload.spans]
+    upload, spans = await read_prices(server, request, site, options)
     currency = await server.database.run(store.put_prices, site, spans)
     mixed = currency and upload.currency and currency.upper() != upload.currency
     note = f"the file is in {upload.currency} and the tariff in {currency}; nothing was converted"

@@ -6,8 +6,9 @@ from app.api.access import Number, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
 from app.paging import Page
-from app.sessions import records
+from app.sessions import progress, records
 from app.sessions.needs import Need, NeedBody
+from app.sessions.progress import Progress
 from app.sessions.records import CostView, ReadingView, Record, SessionFilter, SessionView
 
 router = router_of("/sessions", "sessions")
@@ -61,3 +62,20 @@ async def read_need(server: Server, id: Number) -> Need:
 async def delete_need(server: Server, id: Number) -> None:
     """Go back to what the car, the token or the site says."""
     await server.database.run(records.put_need, id, None, server.clock.now())
+
+
+@router.put("/{id}/charge-now", status_code=204, openapi_extra=needs("operator"))
+async def charge_now(server: Server, id: Number) -> None:
+    """Charge it as soon as can be without leaving another car short, whatever that costs."""
+    await server.database.run(records.set_charge_now, id, wanted=True)
+
+
+@router.delete("/{id}/charge-now", status_code=204, openapi_extra=needs("operator"))
+async def stop_charging_now(server: Server, id: Number) -> None:
+    await server.database.run(records.set_charge_now, id, wanted=False)
+
+
+@router.get("/{id}/progress")
+async def read_progress(server: Server, id: Number) -> Progress:
+    """Planned against delivered, the expected finish and cost, and why the car is charging or waiting."""
+    return await server.database.run(progress.read, id, server.clock.now())

@@ -10,6 +10,8 @@ import sys
 import tempfile
 import threading
 import time
+import webbrowser
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,10 +21,13 @@ from zoneinfo import ZoneInfo
 import httpx
 from pydantic import SecretStr
 
+from app import schema
 from app.access import keys
 from app.cli import services
+from app.cli.demo_history import DAYS, add_history
 from app.cli.demo_report import Reporter
-from app.settings import load_settings
+from app.db import Db
+from app.settings import Settings, load_settings
 from simulator.charger import VirtualCharger
 from simulator.station import Car, Outlet, Station
 
@@ -31,8 +36,7 @@ ZONE = "Europe/Amsterdam"
 CAPACITY_KW = 55.2
 TARIFF = {
     "currency": "EUR",
-    "demand_charge_per_kw": 0.4,
-    "billing_period": "day",
+    "demand_charge_per_kw": 6,
     "rates": [
         {"from": "23:00", "to": "07:00", "price_per_kwh": 0.16},
         {"from": "11:00", "to": "15:00", "price_per_kwh": 0.19},
@@ -49,18 +53,35 @@ _PLAIN = {"tls_cert": None, "tls_port": None}
 _FIRST_WAVE, _FIRST_WAVE_SECONDS, _LATER_SECONDS = 8, 2.5, 25
 
 
-def run_demo(host: str, port: int, data_dir: Path | None) -> None:
+def run_demo(host: str, port: int, data_dir: Path | None, *, open_browser: bool) -> None:
     settings = load_settings()
     key = settings.admin_key.get_secret_value() if settings.admin_key else keys.new_key()
     shown_key = "$CHARGELOOM_ADMIN_KEY" if settings.admin_key else key
     failed = threading.Event()
 
-    def start(url: str) -> None:
-        threading.Thread(target=run_depot, args=(url,), name="depot", daemon=True).start()
+    def start(url: str, ready: Settings) -> None:
+        threading.Thread(target=run_depot, args=(url, ready), name="depot", daemon=True).start()
 
-    def run_depot(url: str) -> None:
+    def run_depot(url: str, ready: Settings) -> None:
+        # What follows the # never leaves the browser. A key of the user's own is not put in a link.
+        console = url if settings.admin_key else f"{url}/#key={key}"
+
+        def announce() -> None:
+            with schema.transaction(ready.need_database_url()) as connection, Db(connection) as db, db.begin():
+                add_history(db, SITE, ready.clock.now())
+            print(
+                f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on {CAPACITY_KW} kW, OCPP 1.6 and 2.0.1.\n"
+                f"Cars, prices and {DAYS} days of history are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
+                f"  Console:  {console}\n"
+                f"  API docs: {url}/docs\n"
+                f'  Try:      curl -H "Authorization: Bearer {shown_key}" {url}/api/v1/sites/{SITE}/plan\n'
+            )
+            has_screen = sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+            if open_browser and has_screen and sys.stdout.isatty():
+                webbrowser.open(console)
+
         try:
-            asyncio.run(_Depot(url, key).run(shown_key))
+            asyncio.run(_Depot(url, key).run(announce))
         except* httpx.TransportError:
             pass  # The server is stopping.
         except* httpx.HTTPStatusError as errors:
@@ -77,7 +98,7 @@ def run_demo(host: str, port: int, data_dir: Path | None) -> None:
 
 class _Depot:
     def __init__(self, url: str, key: str) -> None:
-        self._url, self._random = url, random.Random(1)
+        self._random = random.Random(1)
         headers = {"Authorization": f"Bearer {key}"}
         self._api = httpx.AsyncClient(base_url=f"{url}/api/v1", headers=headers, timeout=30, trust_env=False)
         self._reporter = Reporter(ZoneInfo(ZONE), CAPACITY_KW)
@@ -98,8 +119,9 @@ class _Depot:
             await asyncio.sleep(1)
         return response.raise_for_status().json()
 
-    async def run(self, shown_key: str) -> None:
+    async def run(self, announce: Callable[[], None]) -> None:
         site = {"timezone": ZONE, "capacity_kw": CAPACITY_KW, "voltage": 230, "phases": 3, "settle_seconds": 1}
+        site |= {"simulated": True, "driver_access": "first-scan", "driver_charge_now": True}
         await self._request("PUT", f"/sites/{SITE}", json=site)
         await self._request("PUT", f"/sites/{SITE}/tariff", json=TARIFF)
         for charger in self._chargers:
@@ -111,12 +133,7 @@ class _Depot:
                 f"/chargers/{charger.id}",
                 json={"site": SITE, "password": charger.password, "connectors": connectors},
             )
-        print(
-            f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on a {CAPACITY_KW} kW supply, OCPP 1.6 and 2.0.1.\n"
-            f"Cars and prices are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
-            f"  API docs: {self._url}/docs\n"
-            f'  Try:      curl -H "Authorization: Bearer {shown_key}" {self._url}/api/v1/sites/{SITE}/plan\n'
-        )
+        await asyncio.to_thread(announce)
         async with asyncio.TaskGroup() as tasks:
             for charger in self._chargers:
                 tasks.create_task(charger.run())
@@ -130,7 +147,9 @@ class _Depot:
         for count in itertools.count(1):
             charger, outlet = outlets[(count - 1) % len(outlets)]
             if outlet.car:
-                self._reporter.say(f"{names[charger.id, outlet.id]} leaves early with {outlet.car.charged_kwh:.1f} kWh")
+                self._reporter.say(
+                    f"{names.get((charger.id, outlet.id), 'a car')} leaves early with {outlet.car.charged_kwh:.1f} kWh"
+                )
                 charger.unplug(outlet.id)
             names[charger.id, outlet.id] = await self._arrive(charger, outlet, count)
             plan = await self._fresh_plan()

@@ -40,7 +40,7 @@ def _options(
 
 @cli.command()
 def serve(host: Host = "127.0.0.1", port: Port = 9000, data_dir: DataDir = None) -> None:
-    """Migrate, then run the gateway, the API and a worker. Starts Postgres and Valkey unless their URLs are set."""
+    """Migrate, then run the gateway, API, console and a worker, and Postgres and Valkey unless their URLs are set."""
     from app.cli import services
 
     services.serve(host, port, data_dir)
@@ -53,11 +53,12 @@ def demo(
     data_dir: Annotated[
         Path | None, typer.Option(help="Keep the data here.", show_default="a temporary folder")
     ] = None,
+    browser: Annotated[bool, typer.Option(help="Open the console.")] = True,
 ) -> None:
     """As serve, with a sample site whose virtual chargers connect over real sockets."""
     from app.cli.demo import run_demo
 
-    run_demo(host, port, data_dir)
+    run_demo(host, port, data_dir, open_browser=browser)
 
 
 @cli.command()

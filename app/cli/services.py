@@ -29,9 +29,9 @@ def serve(
     port: int,
     data_dir: Path | None,
     settings: Settings | None = None,
-    on_start: Callable[[str], None] | None = None,
+    on_start: Callable[[str, Settings], None] | None = None,
 ) -> None:
-    """`on_start` is given the server's URL, in place of the usual greeting and log."""
+    """`on_start` is given the server's URL and settings, in place of the usual greeting and log."""
     from app import listening, stack
 
     settings = settings or load_settings()
@@ -93,7 +93,7 @@ def _prepare_process(settings: Settings, *, quiet: bool = False) -> None:
         signal.signal(each, stop)
 
 
-def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str], None] | None) -> None:
+def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str, Settings], None] | None) -> None:
     from app import listening, server
     from app.control.restored import notice_a_restore
     from app.runtime import Runtime
@@ -107,13 +107,13 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
     for warning in filter(None, (port.warning(settings) for port in ports)):
         log.warning("%s", warning)
 
-    def greet(url: str) -> None:
+    def greet(url: str, _: Settings) -> None:
         chargers = "  ".join(f"{port.url.replace('http', 'ws', 1)}/ocpp/CHARGER" for port in ports)
         say = log.info if settings.log_format == "json" else print
-        say(f"Chargeloom is serving. API: {url}/docs   Chargers: {chargers}")
+        say(f"Chargeloom is serving. Console: {url}   API: {url}/docs   Chargers: {chargers}")
 
     runtime = Runtime.of(settings)
-    app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url))
+    app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url, settings))
     running = listening.Server(app, settings, ports, before_stop=runtime.audience.close)
     running.run()
     if not running.started:

@@ -1,6 +1,6 @@
 """The tables. A change here needs a migration."""
 
-from app.models.access import ApiKey, AuditEntry, Token
+from app.models.access import ApiKey, AuditEntry, SignIn, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
 from app.models.commands import Message, Reservation, Transfer
@@ -34,6 +34,7 @@ __all__ = [
     "Reservation",
     "Revision",
     "Session",
+    "SignIn",
     "Site",
     "StoredPlan",
     "Token",

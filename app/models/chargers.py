@@ -1,3 +1,4 @@
+import secrets
 from datetime import datetime
 from uuid import UUID
 
@@ -6,6 +7,10 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import Base, Json
 from app.models.sites import Site
+
+
+def new_driver_code() -> str:
+    return secrets.token_urlsafe(12)
 
 
 class Gateway(Base):
@@ -76,6 +81,7 @@ class Connector(Base):
     discovered: Mapped[bool] = mapped_column(default=False)
     """The charger reported it, and the operator has not described it."""
 
+    driver_code: Mapped[str] = mapped_column(unique=True, default=new_driver_code)
     limit_amps: Mapped[float | None]
     limit_until: Mapped[datetime | None]
     """An operator's own limit."""

@@ -65,6 +65,11 @@ class Session(Base):
     learned_need: Mapped[Json | None]
     priority: Mapped[int | None]
     never_pause: Mapped[bool | None]
+    charge_now: Mapped[str | None]
+    """Who asked for it: `operator` or `driver`."""
+    driver_claim: Mapped[str | None]
+    """A hash of the phone that has opened it."""
+    driver_tries: Mapped[int] = mapped_column(default=0)
 
     terminals: Mapped[list[int] | None] = mapped_column(ARRAY(Integer))
     """Which of the connector's phases, counted from 0, the car has been seen to use."""

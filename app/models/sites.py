@@ -25,6 +25,9 @@ class Site(Base):
     never_pause: Mapped[bool]
     default_need: Mapped[Json]
     need_quantile: Mapped[float | None]
+    driver_access: Mapped[str]
+    driver_charge_now: Mapped[bool]
+    simulated: Mapped[bool]
     tariff: Mapped[Json | None]
 
 

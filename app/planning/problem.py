@@ -79,18 +79,20 @@ def build(
             priority=car.policy.priority,
             doubtful_kwh=0.0 if car.trial_kwh else car.belief.doubtful_kwh,
             may_leave_slot=car.belief.may_leave_slot(edges),
+            urgent=bool(car.session.charge_now) and not car.trial_kwh,
             reserved_kw=float(least(reserve.own_amps[car.index]).min()) * car.kw_per_amp,
         )
 
     def as_supply(car: Candidate) -> Supply:
         never_pause = car.policy.never_pause or not car.account.can_pause
+        standing = "late" if car.session.charge_now and car.standing == "extra" else car.standing
         return Supply(
             kw_per_amp=car.kw_per_amp,
             min_amps=car.min_amps,
             max_periods=car.max_periods,
             unpaused_slots=slots if never_pause else int(np.sum(edges[:-1] < int(first_charge_ends[car.index]))),
             margin_kwh=margin_kwh(car),
-            spare=None if car.wanted_kwh else SPARE[car.standing],
+            spare=None if car.wanted_kwh else SPARE[standing],
             held=None if afresh else _held(car, edges, site.clock_skew_seconds),
         )
 

@@ -12,13 +12,17 @@ FULL_WITHIN_KWH = 1e-3
 
 
 class Meter:
-    def __init__(self, visits: Sequence[Visit], prices: Steps, span: tuple[float, float]) -> None:
+    def __init__(
+        self, visits: Sequence[Visit], prices: Steps, span: tuple[float, float], *, traced: bool = False
+    ) -> None:
         self.visits, self._prices = visits, prices
         self.site = Metered.empty(*span)
         self.energy_cost = 0.0
         self.delivered_kwh = np.zeros(len(visits))
         self.finished_at = np.array([visit.departure for visit in visits])
         """When each car was full, or else when it left."""
+        self.traces: list[dict[float, float]] = [{} for _ in visits] if traced else []
+        """For each car, the energy that it had at each time."""
 
     def wants_kwh(self, car: int) -> float:
         left_kwh = self.visits[car].energy_kwh - float(self.delivered_kwh[car])
@@ -34,6 +38,8 @@ class Meter:
             wants_kwh, stop = self.wants_kwh(car), min(until, self.visits[car].departure)
             taken_kwh = np.minimum(np.interp(np.minimum(times, stop), edges, offered_kwh), wants_kwh)
             site_kwh += taken_kwh
+            if self.traces:
+                self.traces[car].update(zip(np.minimum(times, stop), self.delivered_kwh[car] + taken_kwh, strict=True))
             self.delivered_kwh[car] += taken_kwh[-1]
             if wants_kwh and not self.wants_kwh(car):
                 self.finished_at[car] = min(stop, time_of(taken_kwh[-1] - 1e-9, edges, offered_kwh))

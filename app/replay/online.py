@@ -46,15 +46,17 @@ class _Present:
         return self.belief.energy_kwh - self.delivered_kwh if self.standing == "planned" else 0.0
 
 
-def run_online(setting: Setting, strategy: str, earlier: Metered, on_arrival: Callable[[], None]) -> Meter:
+def run_online(
+    setting: Setting, strategy: str, earlier: Metered, on_arrival: Callable[[], None], *, traced: bool = False
+) -> Meter:
     """`earlier` is the load before the replay starts, which peaks are predicted from."""
-    return _Run(setting, strategy, earlier).run(on_arrival)
+    return _Run(setting, strategy, earlier, traced=traced).run(on_arrival)
 
 
 class _Run:
-    def __init__(self, setting: Setting, strategy: str, earlier: Metered) -> None:
+    def __init__(self, setting: Setting, strategy: str, earlier: Metered, *, traced: bool) -> None:
         self._setting, self._strategy = setting, strategy
-        self._meter = Meter(setting.visits, setting.prices, setting.span)
+        self._meter = Meter(setting.visits, setting.prices, setting.span, traced=traced)
         self._meter.site.kwh[:] = earlier.kwh
         self._beliefs: list[Belief] = []
         self._foresight = foresight.Foresight(setting.history, setting.capacity_kw) if strategy in LOOK_AHEAD else None

@@ -114,6 +114,8 @@ class Stated(Body):
     max_amps: float | None = None
     max_kw: float | None = None
     max_periods: int | None = None
+    by_driver: bool | None = None
+    """It was set on the driver page."""
 
 
 class Need(Body):
@@ -170,8 +172,9 @@ def load_policies(db: Db, site: Site, sessions: Sequence[Session]) -> dict[int, 
 def policy(session: Session, token: Token | None, site: Site) -> Policy:
     zone, car = ZoneInfo(site.timezone), Stated.model_validate(session.car_need or {})
     usual = Stated(energy_kwh=USUAL_ENERGY_KWH, departure=session.started_at + timedelta(hours=USUAL_STAY_HOURS))
+    told = Stated.model_validate((session.corrected_need is None and session.api_need) or {})
     sources: list[tuple[Source, Stated]] = [
-        ("api", Stated.model_validate((session.corrected_need is None and session.api_need) or {})),
+        ("driver" if told.by_driver else "api", told),
         ("car", car),
         ("driver", Stated.model_validate(session.corrected_need or {})),
         ("token", DefaultNeed.model_validate((token and token.default_need) or {}).stated(session, zone)),

@@ -36,17 +36,34 @@ class CostLine(BaseModel):
     cost: Amount | None
 
 
-def price(db: Db, session: Session, charger: Charger, ended_at: datetime) -> None:
-    end = ceil(ended_at.timestamp())
-    start = min(end - 1, max(floor(session.started_at.timestamp()), end - _LONGEST_SECONDS))
-    prices, session.currency = prices_between(db, charger.site, moment(start), moment(end))
+def _lines_until(
+    db: Db, session: Session, charger: Charger, until: datetime
+) -> tuple[list[CostLine], Steps, str | None]:
+    """With the prices that they are at, and their currency."""
+    start, end = _span(session, until)
+    prices, currency = prices_between(db, charger.site, moment(start), moment(end))
     readings = db.execute(
         select(Reading.taken_at, Reading.session_wh)
         .where(Reading.session_id == session.id, Reading.session_wh.is_not(None))
         .order_by(Reading.taken_at, Reading.id)
     )
     between = [(at.timestamp(), min(wh or 0, session.energy_wh)) for at, wh in readings if start < at.timestamp() < end]
-    lines = cost_lines([(start, 0), *between, (end, session.energy_wh)], prices)
+    return cost_lines([(start, 0), *between, (end, session.energy_wh)], prices), prices, currency
+
+
+def _span(session: Session, until: datetime) -> tuple[int, int]:
+    end = ceil(until.timestamp())
+    return min(end - 1, max(floor(session.started_at.timestamp()), end - _LONGEST_SECONDS)), end
+
+
+def cost_so_far(db: Db, session: Session, charger: Charger, now: datetime) -> tuple[Decimal | None, str | None]:
+    lines, _, currency = _lines_until(db, session, charger, now)
+    return _total(lines), currency
+
+
+def price(db: Db, session: Session, charger: Charger, ended_at: datetime) -> None:
+    start, end = _span(session, ended_at)
+    lines, prices, session.currency = _lines_until(db, session, charger, ended_at)
     session.cost = _total(lines)
     session.cost_lines = {"lines": [{name: _exact(value) for name, value in line} for line in lines]}
     session.flat_out_kw = flat_out_kw(session, charger, end - start)

@@ -55,6 +55,7 @@ class SessionView(Record):
     need: Need | None = Field(description="Null once it has ended.")
     priority: int | None
     never_pause: bool | None
+    charge_now: bool
 
 
 class CostView(BaseModel):
@@ -131,6 +132,12 @@ def put_need(db: Db, session_id: int, body: NeedBody | None, now: datetime) -> N
     return read_need(db, session_id)
 
 
+def set_charge_now(db: Db, session_id: int, *, wanted: bool) -> None:
+    session = _running(db, session_id)
+    session.charge_now = "operator" if wanted else None
+    changes.replan(db, session.site_id, "need")
+
+
 def list_readings(db: Db, session_id: int, paging: Paging) -> Page[ReadingView]:
     return page(db, select(Reading).filter_by(session_id=_get(db, session_id).id), Reading.id, paging, _reading_view)
 
@@ -189,6 +196,7 @@ def _view(session: Session, policy: Policy | None) -> SessionView:
         **dict(record_of(session)),
         power_kw=session.power_kw,
         soc_percent=session.soc_percent,
+        charge_now=bool(session.charge_now),
         need=policy.need if policy else None,
         priority=policy.priority if policy else session.priority,
         never_pause=policy.never_pause if policy else session.never_pause,

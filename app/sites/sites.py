@@ -57,6 +57,12 @@ class SiteBody(Body):
     default_need: DefaultNeed = DefaultNeed(energy_kwh=USUAL_ENERGY_KWH, stay_hours=USUAL_STAY_HOURS)
     need_quantile: Quantile | None = DEFAULT_QUANTILE
     """How cautious a learned need is: enough for this part of similar sessions. Null learns nothing."""
+    driver_access: Literal["tag", "first-scan", "off"] = "tag"
+    """How a phone that scans a QR code gets a session: by the end of its tag's number, or by being the first."""
+    driver_charge_now: bool = False
+    """Whether drivers may ask to charge now, whatever it costs."""
+    simulated: bool = False
+    """The console marks the site as made up."""
 
 
 class SiteView(SiteBody):

@@ -3,15 +3,19 @@
 from datetime import datetime
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
+from app.chargers.electrics import electrics
 from app.clock import Clock, moment
-from app.control.accounts import load_state
+from app.control.accounts import SiteState, load_state
 from app.control.grants import accepted_amps
+from app.control.ledger import Account, Envelope
 from app.db import Db
 from app.models import Revision
 from app.sites.alerts import Alert, alerts
 from app.sites.sites import get_site
+from app.steps import Floats
 from app.tariffs.costs import load_costs
 
 
@@ -22,13 +26,18 @@ class BoundView(BaseModel):
     capacity: float
     other_load: float
     reserved: float = Field(description="The most that the chargers could be taking now.")
+    drawn: float = Field(description="What they are taking, by their latest readings.")
 
 
 class ConnectorState(BaseModel):
     charger: str
     connector: int
     online: bool
+    status: str | None = Field(description="Its car's state if it has one, and else what its charger last said.")
     session: int | None
+    id_tag: str | None
+    power_kw: float | None
+    energy_kwh: float | None
     limit_amps: float | None = Field(description="What its charger last accepted for the present car.")
     reserved_amps: float
 
@@ -51,6 +60,7 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
     state, revision = load_state(db, site, clock), db.get_one(Revision, site_id)
     ledger, now = state.ledger, moment(state.ledger.now)
     peak = load_costs(db, site, ledger.now, ledger.now + 1).peaks[0]
+    drawn = sum((_drawn(state, account) for account in ledger.accounts), np.zeros(len(ledger.bounds)))
     return SiteStatus(
         site=site_id,
         time=now,
@@ -67,19 +77,36 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
                 capacity=round(ledger.capacity[row, 0], 3),
                 other_load=round(ledger.other_load[row, 0], 3),
                 reserved=round(ledger.reserved[row, 0], 3),
+                drawn=round(drawn[row], 3),
             )
             for row, bound in enumerate(ledger.bounds)
         ],
-        connectors=[
-            ConnectorState(
-                charger=account.charger_id,
-                connector=account.connector_id,
-                online=account.online,
-                session=account.session and account.session.id,
-                limit_amps=account.session and accepted_amps(account.grants, account.session.id).at(ledger.now),
-                reserved_amps=round(max(envelope.any_car[0], envelope.this_car[0], account.floor_amps), 3),
-            )
-            for account, envelope in zip(ledger.accounts, ledger.envelopes, strict=True)
-        ],
+        connectors=[_connector(state, *each) for each in zip(ledger.accounts, ledger.envelopes, strict=True)],
         alerts=alerts(state),
+    )
+
+
+def _drawn(state: SiteState, account: Account) -> Floats:
+    """A car is taken to draw evenly on the phases that it counts on."""
+    session = state.sessions[account.session.id] if account.session else None
+    amps = 0.0
+    if session is not None:
+        kw_per_amp = electrics(state.wiring.site, state.place(account)[1], session.terminals).meter_kw_per_amp
+        amps = (session.power_kw or 0) / kw_per_amp
+    return np.array([weight * amps for weight in (account.session or account).weights])
+
+
+def _connector(state: SiteState, account: Account, envelope: Envelope) -> ConnectorState:
+    session, status = state.sessions[account.session.id] if account.session else None, state.place(account)[1].status
+    return ConnectorState(
+        charger=account.charger_id,
+        connector=account.connector_id,
+        online=account.online,
+        status=session.state or "occupied" if session and status != "faulted" else status,
+        session=session.id if session else None,
+        id_tag=session.id_tag if session else None,
+        power_kw=session.power_kw if session else None,
+        energy_kwh=round(session.energy_kwh, 3) if session else None,
+        limit_amps=accepted_amps(account.grants, session.id).at(state.ledger.now) if session else None,
+        reserved_amps=round(max(envelope.any_car[0], envelope.this_car[0], account.floor_amps), 3),
     )

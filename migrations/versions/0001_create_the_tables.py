@@ -146,6 +146,9 @@ def upgrade() -> None:
         sa.Column("learned_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("priority", sa.Integer(), nullable=True),
         sa.Column("never_pause", sa.Boolean(), nullable=True),
+        sa.Column("charge_now", sa.Text(), nullable=True),
+        sa.Column("driver_claim", sa.Text(), nullable=True),
+        sa.Column("driver_tries", sa.Integer(), nullable=False),
         sa.Column("terminals", sa.ARRAY(sa.Integer()), nullable=True),
         sa.Column("cap_amps", sa.Integer(), nullable=True),
         sa.Column("uptake", sa.Double(), nullable=False),
@@ -191,6 +194,9 @@ def upgrade() -> None:
         sa.Column("never_pause", sa.Boolean(), nullable=False),
         sa.Column("default_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
         sa.Column("need_quantile", sa.Double(), nullable=True),
+        sa.Column("driver_access", sa.Text(), nullable=False),
+        sa.Column("driver_charge_now", sa.Boolean(), nullable=False),
+        sa.Column("simulated", sa.Boolean(), nullable=False),
         sa.Column("tariff", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sites")),
     )
@@ -381,6 +387,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", name=op.f("pk_revisions")),
     )
     op.create_table(
+        "sign_ins",
+        sa.Column("token_hash", sa.Text(), nullable=False),
+        sa.Column("key_id", sa.BigInteger(), nullable=True),
+        sa.Column("proof", sa.Text(), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.ForeignKeyConstraint(["key_id"], ["api_keys.id"], name=op.f("fk_sign_ins_key_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("token_hash", name=op.f("pk_sign_ins")),
+    )
+    op.create_table(
         "watches",
         sa.Column("site_id", sa.Text(), nullable=False),
         sa.Column("check_at", sa.DateTime(timezone=True), nullable=True),
@@ -469,6 +484,7 @@ def upgrade() -> None:
         sa.Column("rotation", sa.ARRAY(sa.Text()), nullable=True),
         sa.Column("line_to_line", sa.Boolean(), nullable=False),
         sa.Column("discovered", sa.Boolean(), nullable=False),
+        sa.Column("driver_code", sa.Text(), nullable=False),
         sa.Column("limit_amps", sa.Double(), nullable=True),
         sa.Column("limit_until", sa.DateTime(timezone=True), nullable=True),
         sa.Column("status", sa.Text(), nullable=True),
@@ -482,6 +498,7 @@ def upgrade() -> None:
             ["charger_id"], ["chargers.id"], name=op.f("fk_connectors_charger_id"), ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("charger_id", "id", name=op.f("pk_connectors")),
+        sa.UniqueConstraint("driver_code", name=op.f("uq_connectors_driver_code")),
     )
     op.create_table(
         "load_forecasts",

@@ -30,6 +30,7 @@ __all__ = [
 # Every new profile is a flash write on the charger, so held schedules stay while they are this close to the plan.
 _DEARER_BY = 0.01
 _LATER_BY_HOURS, _ONE_CAR_LATER_BY_HOURS = 0.25, 1.5
+_URGENT_LATER_BY_HOURS = 0.05
 _IDLE_NOW = 0.1
 _SHORT_BY_KWH = 0.02
 _SURPLUS_KWH = 0.5
@@ -166,12 +167,15 @@ def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> l
         if supply.held is not None:
             held_kw[car] = supply.held.mean_amps * supply.kw_per_amp
     held_kwh = held_kw @ hours
+    later_by_hours = np.array(
+        [_URGENT_LATER_BY_HOURS if car.urgent else _ONE_CAR_LATER_BY_HOURS for car in problem.cars]
+    )
     good = (
         np.array([supply.held is not None for supply in supplies])
         & (problem.needs_kwh > 0)
         & (_firm_kwh(plan, supplies) - held_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
         & (held_kwh <= problem.needs_kwh + _SURPLUS_KWH)
-        & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + _ONE_CAR_LATER_BY_HOURS)
+        & (_lateness_hours(plan, held_kw) <= _lateness_hours(plan, fresh.power_kw) + later_by_hours)
     )
     astray_kwh = np.abs(held_kw - fresh.power_kw) @ hours
     return [int(car) for car in np.argsort(astray_kwh, kind="stable") if good[car]]

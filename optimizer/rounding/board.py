@@ -73,7 +73,8 @@ class Board:
 
         if self._is_short(car, amps, wanted_kwh):
             apart = np.convolve(np.pad(amps, 1), [1, 1, 1], "valid") == 0
-            cheapest_first = np.lexsort((amps == 0, apart, self.problem.prices))
+            costs = self.problem.middle_hours if self.problem.cars[car].urgent else self.problem.prices
+            cheapest_first = np.lexsort((amps == 0, apart, costs))
             self._top_up(car, amps, wanted_kwh, unbilled, cheapest_first)
             if self._is_short(car, amps, wanted_kwh):
                 self._top_up(car, amps, wanted_kwh, self._lowest_ceiling(car, amps, wanted_kwh), cheapest_first)

@@ -14,6 +14,7 @@ from optimizer.strategies.cost_fairness import cost_fairness
 from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
 from optimizer.strategies.rules import asap, even, least_laxity
+from optimizer.urgency import urgent_first
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ def solve(problem: Problem, strategy: str = DEFAULT_STRATEGY) -> Plan:
         plan = Plan(problem, np.zeros(problem.shape))
     else:
         try:
-            plan = planner(problem)
+            plan = urgent_first(problem, planner)
         except SolverError as error:
             log.warning("%s gave no plan (%s); least-laxity plans instead", strategy, error)
             plan = replace(least_laxity(problem), fallback_reason=f"{strategy} gave no plan: {error}")

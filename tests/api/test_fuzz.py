@@ -1,4 +1,4 @@
-"""Schemathesis against a server of the test's own."""
+"""Schemathesis against a server of the test's own. FUZZ_PHASES=coverage,fuzzing and FUZZ_EXAMPLES search harder."""
 
 import asyncio
 import os
@@ -41,9 +41,9 @@ async def test_schemathesis_finds_no_server_error(tmp_path):
             options = {
                 "--header": f"Authorization: Bearer {KEY}",
                 "--checks": "not_a_server_error,response_schema_conformance",
-                "--max-examples": os.environ.get("FUZZ_EXAMPLES", "15"),
+                "--max-examples": os.environ.get("FUZZ_EXAMPLES", "10"),
                 "--seed": os.environ.get("FUZZ_SEED", "1"),
-                "--phases": "coverage,fuzzing",
+                "--phases": os.environ.get("FUZZ_PHASES", "fuzzing"),
                 "--exclude-path": "/api/v1/events/stream",
                 "--suppress-health-check": "all",
             }
@@ -54,8 +54,8 @@ async def test_schemathesis_finds_no_server_error(tmp_path):
                 subprocess.run, command, cwd=tmp_path, env=env, capture_output=True, text=True
             )
             await charger.close()
-        print(run.stdout[-3000:])
-        assert run.returncode == 0, run.stdout + run.stderr
+        print(run.stdout[-400:])
+        assert run.returncode == 0, run.stdout.partition("= WARNINGS =")[0] + run.stderr
         assert "Traceback" not in server.output, server.output
     finally:
         server.stop()

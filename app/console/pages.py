@@ -1,0 +1,31 @@
+"""What all our pages are sent with."""
+
+from pathlib import Path
+
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+FOLDER = Path(__file__).parent
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+)
+
+_TEMPLATES = Environment(loader=FileSystemLoader(FOLDER / "templates"), autoescape=True, undefined=StrictUndefined)
+
+
+def render(template: str, status: int = 200, policy: str = POLICY, **values: object) -> Response:
+    headers = {
+        "Content-Security-Policy": policy,
+        "X-Content-Type-Options": "nosniff",
+        "Referrer-Policy": "same-origin",
+        "Cache-Control": "no-store",
+    }
+    return HTMLResponse(_TEMPLATES.get_template(template).render(values), status, headers)
+
+
+def origin(request: Request) -> str:
+    """Where chargers and phones reach this server."""
+    public_url: str | None = request.app.state.runtime.settings.public_url
+    return (public_url or str(request.base_url)).rstrip("/")

@@ -1,0 +1,72 @@
+// Charts over time. They are drawn for the width that they have, so that their text stays readable on a phone.
+
+import { fill, h } from "./dom.js";
+import { clock, number, weekday } from "./format.js";
+
+const HOUR = 3_600_000, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 22;
+
+const COLOURS = ["#3b78b5", "#e58a3a", "#3f9e6e", "#9a6fbe", "#d9b43a", "#54b9c9", "#d4708f", "#8a6a52", "#9cc45a", "#27477a", "#b3b9e8"];
+
+export const colour = (number) => COLOURS[number % COLOURS.length];
+
+// Levels that each hold until the next, as the corners of a line between two times.
+export function stepped(levels, from, to, value = "value") {
+  const points = [];
+  levels.forEach((level, at) => {
+    const start = Math.max(from, Date.parse(level.start)), end = Math.min(to, levels[at + 1] ? Date.parse(levels[at + 1].start) : to);
+    if (end > start) points.push([start, level[value]], [end, level[value]]);
+  });
+  return points;
+}
+
+function valueTicks(low, high) {
+  const rough = (high - low || 1) / 3.5, power = 10 ** Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].map((each) => each * power).find((each) => each >= rough), ticks = [];
+  for (let at = Math.floor(low / step + 1e-9); ticks.length < 2 || ticks.at(-1) < high - 1e-9; at++) ticks.push(at * step);
+  return ticks;
+}
+
+function timeTicks(from, to, width) {
+  const every = [0.25, 0.5, 1, 2, 3, 6, 12].find((hours) => ((to - from) / HOUR / hours) * 58 < width) ?? 24, ticks = [];
+  const stride = to - from > 40 * 24 * HOUR ? HOUR : HOUR / 4;
+  for (let time = Math.ceil(from / stride) * stride; time <= to && ticks.length < 2000; time += stride) {
+    const [hour, minute] = clock(time).split(":").map(Number);
+    if ((hour + minute / 60) % every === 0) ticks.push([time, hour || minute ? clock(time) : weekday(time)]);
+  }
+  return ticks.filter((_, at) => at % Math.ceil((ticks.length * 58) / width) === 0);
+}
+
+// Each series has points as [time, value] and a kind. One with a `base` is an area down to that, and the others lines.
+export function chart({ label, unit, from, to, series, height = 220 }) {
+  const holder = h("div.chart", { style: { height: `${height}px` } });
+  const all = series.flatMap((each) => each.points.map((point) => point[1]));
+  const ticks = valueTicks(all.reduce((a, b) => Math.min(a, b), 0), all.reduce((a, b) => Math.max(a, b), 0));
+  function draw(width) {
+    const x = (time) => (LEFT + ((time - from) / (to - from)) * (width - LEFT - RIGHT)).toFixed(1);
+    const y = (value) => (height - BOTTOM - ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * (height - TOP - BOTTOM)).toFixed(1);
+    const trace = (points) => points.map(([time, value], at) => `${at ? "L" : "M"}${x(time)} ${y(value)}`).join("");
+    const shape = ({ points, base, kind, name, paint }) =>
+      h(`path.${kind}`, { d: base ? `${trace([...points, ...base.toReversed()])}Z` : trace(points), fill: paint }, name && h("title", name));
+    fill(holder, h("svg", { width, height, role: "img", "aria-label": label },
+      h("text", { x: 0, y: 11 }, unit),
+      ticks.map((value) => [
+        h("line.rule", { x1: LEFT, x2: width - RIGHT, y1: y(value), y2: y(value) }),
+        h("text", { x: LEFT - 6, y: +y(value) + 4, "text-anchor": "end" }, number(value, 3, 0)),
+      ]),
+      timeTicks(from, to, width - LEFT).map(([time, text]) =>
+        h("text", { x: Math.min(x(time), width - 20), y: height - 5, "text-anchor": "middle" }, text)),
+      series.filter((each) => each.points.length).map(shape)));
+  }
+  new ResizeObserver(([{ contentRect }], observer) => (holder.isConnected ? draw(contentRect.width) : observer.disconnect())).observe(holder);
+  return holder;
+}
+
+export const area = (points, more) => ({ points, base: points.length ? [[points[0][0], 0], [points.at(-1)[0], 0]] : [], ...more });
+
+export const legend = (entries) =>
+  h("ul.legend", entries.filter(Boolean).map(([kind, text, paint]) => h("li", h(`i.${kind}`, { style: paint ? { background: paint } : {} }), text)));
+
+export function priceChart(levels, from, to, unit, height = 150) {
+  const series = [area(stepped(levels, from, to), { kind: "price-area" }), { points: stepped(levels, from, to), kind: "price" }];
+  return chart({ label: "The price over time", unit, from, to, series, height });
+}

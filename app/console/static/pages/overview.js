@@ -1,0 +1,136 @@
+// A site as it is now, and its plan.
+
+import { get, getOrNull, live, path } from "../api.js";
+import { area, chart, colour, legend, priceChart, stepped } from "../charts.js";
+import { bar, card, empty, fill, h, link, note, tile } from "../dom.js";
+import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
+
+const DAY = 86_400_000, MOST_ALERTS = 5, MOST_IN_LEGEND = 16, SLOW_MS = 20_000;
+const SERIOUS = ["overload_risk", "overdraw", "fault", "uncontrolled"];
+const STATES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting", paused_by_car: "Not drawing", unavailable: "Out of service" };
+
+export async function overviewPage(context) {
+  const { site, base } = context, root = h("div");
+  let slow, slowAt = 0, allAlerts = false, draw;
+  await live(context, async () => {
+    const isDue = Date.now() - slowAt > SLOW_MS;
+    const [status, plan, fresh] = await Promise.all([
+      get(`${base}/status`),
+      getOrNull(`${base}/plan`),
+      isDue && Promise.all([get(`${base}/timeline`), get(`${base}/reports`, { limit: 1 })]),
+    ]);
+    if (fresh) [slow, slowAt] = [fresh, Date.now()];
+    const [timeline, { items: [report] }] = slow;
+    draw = () => fill(root,
+      alerts(base, status.alerts, allAlerts, () => ((allAlerts = true), draw())),
+      tiles(site, base, status, plan, report),
+      card("The next 24 hours", planned(base, status, plan, timeline)),
+      card("Connectors", connectors(base, status, plan)),
+      h("div.pair", card("Circuits and phases", circuits(status)), card("The last 24 hours", past(site, status, timeline))));
+    draw();
+  });
+  return [h("div.line", h("h1", "Overview"), h("span.gap"), h("span.quiet", `Live. Times are in ${site.timezone}.`)), root];
+}
+
+function alerts(base, raised, showAll, onclick) {
+  const sorted = raised.toSorted((a, b) => SERIOUS.includes(b.kind) - SERIOUS.includes(a.kind));
+  const place = (each) => each.charger && link(`#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}`,
+    each.charger, each.connector && ` / ${each.connector}`);
+  return [
+    sorted.slice(0, showAll ? undefined : MOST_ALERTS).map((each) =>
+      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), ": ", each.message, ".")),
+    !showAll && sorted.length > MOST_ALERTS && h("p", h("button", { onclick }, `Show all ${sorted.length} alerts`)),
+  ];
+}
+
+function tiles(site, base, status, plan, report) {
+  const supply = status.circuits.find((each) => each.unit === "kW"), power = status.power_kw + supply.other_load;
+  const cars = status.connectors.filter((each) => each.session), charging = cars.filter((each) => each.limit_amps && each.status !== "paused_by_car");
+  const short = plan?.cars.filter((car) => car.shortfall_kwh).length, hasBill = report && (report.cost !== 0 || report.currency);
+  const saved = hasBill && report.uncontrolled_cost > 0 ? `${number((100 * report.saving) / report.uncontrolled_cost, 0)}% of what` : "against what";
+  return h("div.tiles",
+    tile("Power now", kw(power), bar("Power against capacity", ["drawn", power / supply.capacity]), h("small", `of ${kw(supply.capacity)} capacity`)),
+    tile("Cars", `${charging.length} charging`, h("small", `${cars.length - charging.length} waiting or done; `,
+      short ? `${short} will be short` : cars.length ? "all on time" : `${status.connectors.length} connectors`)),
+    tile("This period's bill", hasBill ? money(report.cost, report.currency) : "–",
+      h("small", hasBill ? `${kwh(report.energy_kwh)} since ${day(report.start)}` : link(`#${base}/prices`, "Set a tariff"))),
+    tile("Saved", hasBill ? money(report.saving, report.currency) : "–", h("small", `${saved} uncontrolled charging would cost`)));
+}
+
+// Each car's mean power in each of the plan's slots, stacked on the other load.
+function stack(plan, from, to, names) {
+  const slots = plan.slots.map((slot) => [Math.max(from, Date.parse(slot.start)), Math.min(to, Date.parse(slot.end)), slot.other_load_kw])
+    .filter(([start, end]) => end > start);
+  let levels = slots.map((slot) => slot[2]);
+  const outline = () => slots.flatMap(([start, end], at) => [[start, levels[at]], [end, levels[at]]]);
+  const series = levels.some(Boolean) ? [area(outline(), { kind: "other", name: "Other load" })] : [];
+  for (const car of plan.cars.filter((each) => each.standing === "planned")) {
+    const starts = [...car.periods.map((period) => Date.parse(period.start)), Infinity], base = outline();
+    levels = slots.map(([start, end], at) => levels[at] + car.periods.reduce((sum, period, index) =>
+      sum + (period.power_kw * Math.max(0, Math.min(end, starts[index + 1]) - Math.max(start, starts[index]))) / (end - start), 0));
+    const name = `${names.get(car.session)}: ${kwh(car.need.energy_kwh)} by ${when(car.need.departure)}`;
+    series.push({ points: outline(), base, kind: "car", paint: colour(car.session), name, session: car.session });
+  }
+  return series;
+}
+
+function planned(base, status, plan, timeline) {
+  const from = Date.parse(status.time), to = from + DAY;
+  const names = new Map(status.connectors.map((each) => [each.session, each.id_tag || `${each.charger} / ${each.connector}`]));
+  const series = plan ? stack(plan, from, to, names) : [], cars = series.filter((each) => names.has(each.session));
+  const peak = Math.max(status.peak_so_far_kw, status.predicted_peak_kw);
+  const peakName = status.peak_so_far_kw >= peak ? "Billed peak so far" : "Expected billed peak";
+  series.push({ points: stepped(timeline.capacity_kw, from, to), kind: "capacity" }, { points: peak ? [[from, peak], [to, peak]] : [], kind: "peak" });
+  return [
+    h("p.quiet", cars.length ? "Each colour is one car. All are planned together, within the site's capacity." : "No car is waiting for energy. Each one that plugs in appears here."),
+    plan?.fallback_reason && note("warn", plan.fallback_reason),
+    chart({ label: "Planned power for each car", unit: "kW", from, to, series, height: 250 }),
+    timeline.price_per_kwh.length > 0 && priceChart(timeline.price_per_kwh, from, to, perKwh(timeline.currency), 110),
+    legend([
+      ["capacity", "Capacity"], peak > 0 && ["peak", `${peakName}, ${kw(peak)}`], timeline.price_per_kwh.length > 0 && ["price", "Price"],
+      series[0].kind === "other" && ["other", "Other load"],
+      ...(cars.length > MOST_IN_LEGEND ? [] : cars.map((each) => ["car", link(`#${base}/sessions/${each.session}`, names.get(each.session)), each.paint])),
+    ]),
+  ];
+}
+
+function connectors(base, status, plan) {
+  if (!status.connectors.length) return empty("No charger has connected yet. ", link(`#${base}/chargers`, "Add a charger"), ".");
+  const cars = new Map(plan?.cars.map((car) => [car.session, car])), isDense = status.connectors.length > 40;
+  return h(`div.connectors.${isDense ? "dense" : ""}`, status.connectors.map((each) => {
+    const car = cars.get(each.session), next = car?.periods.find((period) => period.power_kw && Date.parse(period.start) > Date.parse(status.time));
+    let [kind, state] = [each.status ?? "unknown", STATES[each.status] ?? words(each.status) ?? "No status yet"];
+    if (each.session && each.status !== "faulted" && each.status !== "paused_by_car") {
+      if (each.limit_amps) [kind, state] = ["charging", each.power_kw ? `${isDense ? "" : "Charging, "}${kw(each.power_kw)}` : "Charging"];
+      else [kind, state] = ["waiting", car?.standing === "done" ? "Done" : car?.standing === "refused" ? "Tag refused" : next ? `Starts ${clock(next.start)}` : "Waiting"];
+    }
+    if (!each.online) [kind, state] = ["offline", "Offline"];
+    return h(`a.connector.${kind}`, { href: `#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}` },
+      h("strong", `${each.charger} / ${each.connector}`), h("span", state),
+      each.session && !isDense && h("small", each.id_tag, car && `${each.id_tag ? ": " : ""}${number(each.energy_kwh, 0)} of ${number(car.need.energy_kwh, 0)} kWh`),
+      car && bar("Energy so far", ["drawn", each.energy_kwh / car.need.energy_kwh]));
+  }));
+}
+
+function circuits(status) {
+  const row = (each) => {
+    const unit = each.phase ? amps : kw, used = each.drawn + each.other_load;
+    return [h("span", each.phase ?? "Total"),
+      bar(`${each.circuit} ${each.phase ?? "total"}`, ["other", each.other_load / each.capacity], ["drawn", each.drawn / each.capacity],
+        ["reserved", (each.reserved - each.drawn) / each.capacity]),
+      h("span.number", `${number(used, each.phase ? 0 : 1)} of ${unit(each.capacity)}`)];
+  };
+  // Chargers' own ratings and operators' limits have a slash in their names.
+  const groups = Map.groupBy(status.circuits.filter((each) => !each.circuit.includes("/")), (each) => each.circuit);
+  return [
+    [...groups].map(([name, bounds]) => [h("h3", name === "supply" ? "Supply" : name), h("div.phases", bounds.map(row))]),
+    legend([["drawn", "Drawn by cars"], ["reserved", "Granted, not drawn"], ["other", "Other load"]]),
+  ];
+}
+
+function past(site, status, timeline) {
+  const to = Math.floor(Date.parse(timeline.time) / 900_000) * 900_000, from = to - DAY;
+  if (!timeline.load_kw.some((each) => each.value)) return empty("No load has been metered in a whole quarter of an hour yet.");
+  const series = [area(stepped(timeline.load_kw, from, to), { kind: "drawn" }), { points: [[from, site.capacity_kw], [to, site.capacity_kw]], kind: "capacity" }];
+  return [chart({ label: "Metered load", unit: "kW", from, to, series, height: 170 }), legend([["drawn", "Metered load"], ["capacity", "Capacity"]])];
+}

@@ -1,0 +1,96 @@
+// One session: how it is going, why, and its need.
+
+import { get, live, may, path, schemas, send } from "../api.js";
+import { area, chart, legend } from "../charts.js";
+import { card, facts, fill, h, link, table } from "../dom.js";
+import { kw, kwh, money, number, perKwh, when } from "../format.js";
+import { action, fields, form, grid, values } from "../forms.js";
+
+const SOURCES = {
+  api: "set by an operator",
+  car: "reported by the car",
+  driver: "from the driver",
+  token: "the tag's default",
+  learned: "learned from past sessions",
+  site: "the site's default",
+};
+
+export async function sessionPage(context) {
+  const route = path`/sessions/${context.item}`, lead = h("p.lead"), summary = h("div"), curve = h("div"), buttons = h("div.actions");
+  let session, offered;
+  await live(context, async () => {
+    const wasActive = session?.active, progress = await get(`${route}/progress`);
+    session = progress.session;
+    if (wasActive && !session.active) return context.reload();
+    if (lead.textContent !== progress.why) fill(lead, progress.why);
+    fill(summary, summaryOf(context.base, progress));
+    fill(curve, curveOf(progress));
+    if (session.active && may("operator") && offered !== session.charge_now) fill(buttons, actionsOf(route, session));
+    offered = session.charge_now;
+  });
+  lead.ariaLive = "polite";
+  const second = session.active ? may("operator") && card("Change the need", await needForm(route, session, context.reload)) : card("Cost", await costOf(route));
+  return [h("h1", `Session ${session.id}`), card(null, lead, buttons), card("Planned against delivered", curve), h("div.pair", card("Details", summary), second)];
+}
+
+function summaryOf(base, { session, ...progress }) {
+  const need = session.need;
+  return facts([
+    ["Connector", link(`#${base}${path`/chargers/${session.charger}`}`, `${session.charger} / ${session.connector ?? "?"}`)],
+    ["Tag", session.id_tag],
+    ["Started", when(session.started_at)],
+    ["Ended", session.ended_at && `${when(session.ended_at)} (${session.end_reason}${session.end_inferred ? ", deduced" : ""})`],
+    ["Needs", need && `${kwh(need.energy_kwh)}, ${SOURCES[need.energy_source]}`],
+    ["Leaves", need && `${when(need.departure)}, ${SOURCES[need.departure_source]}`],
+    ["Delivered", kwh(session.energy_kwh)],
+    ["Power now", session.active && `${kw(session.power_kw ?? 0)} of ${kw(progress.limit_kw ?? 0)} allowed`],
+    ["Battery", session.soc_percent != null && `${number(session.soc_percent, 0)}%`],
+    ["Expected finish", when(progress.expected_finish)],
+    [session.active ? "Expected energy cost" : "Energy cost", money(progress.expected_cost, progress.currency)],
+    ["Cost if uncontrolled", money(session.uncontrolled_cost, session.currency)],
+  ]);
+}
+
+function curveOf({ session, planned, delivered }) {
+  const points = (list) => list.map((each) => [Date.parse(each.at), each.energy_kwh]), need = session.need;
+  const from = Date.parse(session.started_at);
+  const to = Math.max(from + 900_000, Date.parse(session.ended_at ?? need.departure), ...points([...planned, ...delivered]).map(([time]) => time));
+  const goal = need ? [[from, need.energy_kwh], [Date.parse(need.departure), need.energy_kwh], [Date.parse(need.departure), 0]] : [];
+  const series = [area(points(delivered), { kind: "drawn" }), { points: goal, kind: "peak" }, { points: points(planned), kind: "planned" }];
+  return [
+    chart({ label: "Energy planned and delivered", unit: "kWh", from, to, series }),
+    legend([["drawn", "Delivered"], planned.length > 0 && ["planned", "Planned"], need && ["peak", "Need and departure"]]),
+  ];
+}
+
+function actionsOf(route, session) {
+  async function stop() {
+    const answer = await send("POST", path`/chargers/${session.charger}/commands/stop`, { session: session.id });
+    if (!answer.accepted) throw new Error(`The charger answered ${answer.status}.`);
+  }
+  return [
+    action(session.charge_now ? "Go back to smart charging" : "Charge now", () => send(session.charge_now ? "DELETE" : "PUT", `${route}/charge-now`)),
+    action("Stop the session", stop, "Stop this session? The driver will have to start it again."),
+  ];
+}
+
+async function needForm(route, session, reload) {
+  const list = fields((await schemas()).NeedBody, { ...session.need, priority: session.priority, never_pause: session.never_pause }, {
+    energy_kwh: { required: true },
+    departure: { required: true },
+    priority: { hint: "0 to 9. When power is short, a higher one is served first." },
+    never_pause: { hint: "For a car that falls asleep if it has to wait." },
+  });
+  const save = async () => (await send("PUT", `${route}/need`, values(list)), "Saved.");
+  return form(grid(list), "Save", save, action("Use the defaults", async () => (await send("DELETE", `${route}/need`), reload())));
+}
+
+async function costOf(route) {
+  const { lines, currency } = await get(`${route}/cost`);
+  return table([
+    ["From", (line) => when(line.start)],
+    ["#Energy", (line) => kwh(line.energy_kwh)],
+    [`#Price (${perKwh(currency)})`, (line) => (line.price_per_kwh == null ? "none" : number(line.price_per_kwh, 4, 2))],
+    ["#Cost", (line) => money(line.cost, currency)],
+  ], lines, "It took no energy.");
+}

@@ -1,0 +1,1 @@
+"""What a driver may see and change, with no account."""
