@@ -9,7 +9,7 @@ from fastapi import FastAPI
 from starlette.routing import WebSocketRoute
 
 from app import api
-from app.api import health, metrics, problems
+from app.api import health, metrics, problems, setpoints
 from app.chargers.presence import BEAT_SECONDS
 from app.commands.relay import Relay
 from app.console import driver, operator
@@ -64,6 +64,10 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
     for router in (health.router, metrics.router, api.router, driver.router):
         app.include_router(router)
     operator.install(app)
-    # Chargers put all sorts of things before their name, so every path is the gateway's.
-    app.router.routes.insert(0, WebSocketRoute("/{path:path}", hub.serve))
+    # Chargers put all sorts of things before their name, so every other path is the gateway's.
+    sockets = [
+        WebSocketRoute(setpoints.STREAM_PATH, setpoints.stream_setpoints),
+        WebSocketRoute("/{path:path}", hub.serve),
+    ]
+    app.router.routes[:0] = sockets
     return app

@@ -100,6 +100,8 @@ class Problem:
     beta: float = DEFAULT_BETA
     scenarios: tuple[Scenario, ...] = ()
     """Only strategies that look ahead use them."""
+    setpoint_kw: Floats | None = None
+    """The cars' load that `tracking` is to follow."""
     time_limit_seconds: float = 20.0
     search_seconds: float = 2.5
     """How long a strategy that improves a plan step by step may go on."""

@@ -65,6 +65,7 @@ class ProblemFile(_Entry):
     prices: list[Annotated[float, Field(ge=-1e9, le=1e9)]] = Field(min_length=1, max_length=MOST_SLOTS)
     capacity_kw: Amount | list[Amount]
     base_load_kw: Amount | list[Amount] = 0
+    setpoint_kw: Amount | list[Amount] | None = None
     demand_charge_per_kw: Amount = 0
     peak_so_far_kw: Amount = 0
     predicted_peak_kw: Amount = 0
@@ -86,7 +87,7 @@ class ProblemFile(_Entry):
         for limit in self.limits:
             if unknown := sorted(set(limit.cars) - ids):
                 raise ValueError(f"limit {limit.name!r}: there is no car {unknown[0]!r}")
-        series = {"capacity_kw": self.capacity_kw, "base_load_kw": self.base_load_kw}
+        series = {"capacity_kw": self.capacity_kw, "base_load_kw": self.base_load_kw, "setpoint_kw": self.setpoint_kw}
         series |= {f"limit {limit.name!r}: capacity_kw": limit.capacity_kw for limit in self.limits}
         for name, values in series.items():
             if isinstance(values, list) and len(values) != len(self.prices):
@@ -116,4 +117,5 @@ class ProblemFile(_Entry):
             ),
             demand_charges=(charge,) if charge.price_per_kw else (),
             beta=self.beta,
+            setpoint_kw=None if self.setpoint_kw is None else per_slot(self.setpoint_kw),
         )

@@ -25,6 +25,7 @@ def urgent_first(problem: Problem, strategy: Callable[[Problem], Plan]) -> Plan:
         problem,
         cars=tuple(replace(car, energy_kwh=0.0, doubtful_kwh=0.0) if car.urgent else car for car in problem.cars),
         capacity_kw=problem.capacity_kw - shared_kw.sum(axis=0),
+        setpoint_kw=None if problem.setpoint_kw is None else np.maximum(problem.setpoint_kw - first_kw.sum(axis=0), 0),
         base_load_kw=problem.base_load_kw + first_kw.sum(axis=0),
         limits=tuple(
             replace(

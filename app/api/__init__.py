@@ -11,6 +11,7 @@ from app.api import (
     prices,
     replays,
     sessions,
+    setpoints,
     sites,
     tokens,
     views,
@@ -23,3 +24,4 @@ for subject in (sites, wiring, prices, plans, replays, chargers, commands, token
     router.include_router(subject.router)
 router.include_router(chargers.unknown_router)
 router.include_router(views.router)
+router.include_router(setpoints.router)

@@ -9,7 +9,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, HTTPConnection
 
 from app import errors
 from app.db import UNAVAILABLE
@@ -63,7 +63,7 @@ RESPONSES = _responses({"4XX": "The request is refused, and nothing changed", 50
 COMMAND_RESPONSES = _responses({502: "The charger answered with an error", 504: "The charger did not answer in time"})
 
 
-def answer(request: Request, error: Exception) -> tuple[Response, str]:
+def answer(request: HTTPConnection, error: Exception) -> tuple[Response, str]:
     """With its detail."""
     fields: Sequence[tuple[str, str]] = ()
     headers: Mapping[str, str] | None = None
@@ -79,10 +79,12 @@ def answer(request: Request, error: Exception) -> tuple[Response, str]:
     elif isinstance(error, ClientDisconnect):
         status, detail = 400, "the request was cut off"
     elif isinstance(error, UNAVAILABLE):
-        log.warning("%s %r: the database did not answer", request.method, request.scope["path"])
+        log.warning(
+            "%s %r: the database did not answer", request.scope.get("method", "WebSocket"), request.scope["path"]
+        )
         status, detail, headers = 503, "the database is not answering; try again", {"Retry-After": "2"}
     else:
-        log.error("%s %r failed", request.method, request.scope["path"], exc_info=error)
+        log.error("%s %r failed", request.scope.get("method", "WebSocket"), request.scope["path"], exc_info=error)
         status, detail = 500, "the server failed; its log has the cause"
     document = ProblemDocument(
         title=HTTPStatus(status).phrase,

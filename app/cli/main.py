@@ -105,7 +105,7 @@ def restore(file: Annotated[Path, typer.Argument(help="A backup.")], data_dir: D
 def plan(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="Slots, prices, a capacity and cars.")],
     strategy: Annotated[
-        str, typer.Option(help="otcsa, cost-fairness, lookahead, asap, even, least-laxity, fsc1 or fsc2.")
+        str, typer.Option(help="otcsa, cost-fairness, lookahead, tracking, asap, even, least-laxity, fsc1 or fsc2.")
     ] = "otcsa",
     beta: Annotated[float | None, typer.Option(help="For cost-fairness: 0 is all cost, 1 all fairness.")] = None,
     as_json: AsJson = False,

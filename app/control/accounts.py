@@ -17,7 +17,19 @@ from app.control.grants import Form, Grant, Outcome, Purpose, Reason
 from app.control.ledger import Account, Ledger, Occupant, Timing
 from app.control.wiring import Wiring, meter_is_stale
 from app.db import Db
-from app.models import Charger, Circuit, Connector, Curtailment, Load, LoadForecast, Profile, Session, Site, StoredPlan
+from app.models import (
+    Charger,
+    Circuit,
+    Connector,
+    Curtailment,
+    Load,
+    LoadForecast,
+    Profile,
+    Session,
+    Site,
+    StoredPlan,
+    Tracking,
+)
 from app.sessions.needs import Policy, load_policies
 from app.steps import Steps
 
@@ -94,6 +106,7 @@ def load_wiring(db: Db, site: Site, now: datetime) -> Wiring:
             for load in loads
         },
         now=now.timestamp(),
+        tracking=db.get(Tracking, site.id),
     )
 
 

@@ -17,6 +17,7 @@ from app.control.wiring import meter_expires_at
 from app.db import Db, lock_site
 from app.models import Charger, Profile, Revision, Site
 from app.steps import Steps
+from app.tracking.follow import follow
 
 _READING_LASTS = timedelta(minutes=5)
 
@@ -42,7 +43,8 @@ def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Coll
     state = load_state(db, site, clock)
     chargers = [charger for charger in state.wiring.chargers if charger.id in sockets]
     reachable = {charger.id for charger in chargers if charger.connection_id == sockets[charger.id]}
-    decision = decide(state.ledger, reachable.intersection(ready))
+    ledger, step_at = follow(db, state)
+    decision = decide(ledger, reachable.intersection(ready))
 
     profiles = [_as_profile(order) for order in decision.orders]
     db.add_all(profiles)
@@ -51,9 +53,9 @@ def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Coll
     outdated = state.plan and state.plan.basis != state.basis(decision.basis)
     if outdated and state.plan and db.get_one(Revision, site_id).revision == state.plan.revision:
         changes.replan(db, site_id, "availability")
-    if state.ledger.is_overbooked:
+    if ledger.is_overbooked:
         changes.suspect(db, site_id)
-    moments = [decision.next_at, *(meter_expires_at(load) for load in state.wiring.loads)]
+    moments = [decision.next_at, step_at, *(meter_expires_at(load) for load in state.wiring.loads)]
     if decision.orders:
         moments.append(now + state.ledger.timing.patience_seconds)
     return Round(

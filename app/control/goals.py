@@ -116,7 +116,9 @@ def session_goals(ledger: Ledger, reserve: Reserve) -> dict[int, Goal]:
             allowed[index] = usable(amps_within(free, account.session_weights), account.min_amps)
         wanted_amps = Steps.constant(wish.amps.at(ledger.now)) if account.max_periods == 1 else wish.amps
         if index in allowed and np.any(ledger.worst(wanted_amps) > allowed[index]):
-            reason = Reason.HEADROOM if wish.reason == Reason.HEADROOM else Reason.CUT
+            # A setpoint says nothing of the future, so only what is taken off it now is a cut.
+            is_whole_now = wish.reason == Reason.SETPOINT and wanted_amps.at(ledger.now) <= allowed[index][0]
+            reason = wish.reason if wish.reason == Reason.HEADROOM or is_whole_now else Reason.CUT
             goals[index] = Goal(lowered(ledger, wanted_amps, allowed[index]), reason)
         else:
             goals[index] = Goal(wanted_amps, wish.reason)
@@ -135,7 +137,7 @@ def _wish(ledger: Ledger, account: Account) -> Goal | None:
     if session.refused:
         return Goal(ZERO, Reason.PLAN)
     if session.target is not None:
-        return Goal(session.target, Reason.PLAN)
+        return Goal(session.target, Reason.SETPOINT if session.tracked else Reason.PLAN)
     if not session.planned and ledger.now >= session.arrived_at + ledger.timing.patience_seconds:
         return Goal(Steps.constant(np.floor(account.rating_amps)), Reason.HEADROOM)
     latest = account.latest(account.session_purpose)

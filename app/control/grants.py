@@ -16,6 +16,7 @@ class Purpose(StrEnum):
 class Reason(StrEnum):
     DEFAULT = "default"
     PLAN = "plan"
+    SETPOINT = "setpoint"
     HEADROOM = "headroom"
     """Free capacity for a car that no plan knows of yet."""
     CUT = "cut"

@@ -45,6 +45,8 @@ class Occupant:
     refused: bool = False
     planned: bool = False
     target: Steps | None = None
+    tracked: bool = False
+    """Its target follows a setpoint, and is not the plan's."""
 
 
 @dataclass(frozen=True)

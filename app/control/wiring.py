@@ -8,7 +8,7 @@ from operator import add
 
 from app.chargers.electrics import LINES, Electrics, electrics
 from app.control.ledger import Bound
-from app.models import Charger, Circuit, Connector, Curtailment, Load, Site
+from app.models import Charger, Circuit, Connector, Curtailment, Load, Site, Tracking
 from app.steps import ZERO, Steps
 
 SUPPLY = "supply"
@@ -33,6 +33,7 @@ class Wiring:
     forecasts: dict[str, Steps]
     """In kW, by load; negative where there is no forecast."""
     now: float
+    tracking: Tracking | None = None
 
     @cached_property
     def _parents(self) -> dict[str, str]:
@@ -61,13 +62,27 @@ class Wiring:
             windows = [window for window in self.curtailments if (window.circuit or SUPPLY) == circuit]
             loads = [load for load in self.loads if circuit in self.path(load.circuit)]
             amps = _curtailed(max_amps, [(window, window.max_amps) for window in windows])
+            solar_kw = self._solar_kw() if circuit == SUPPLY else ZERO
+            amps = amps.combine(solar_kw, lambda limit, kw: limit + kw * self._amps_per_kw)
             for line in range(site.phases):
                 bounds.append(Bound(circuit, LINES[line], amps, self._other_load(loads, line)))
             if max_kw is not None or any(window.capacity_kw is not None for window in windows):
                 most_kw = max_amps / self._amps_per_kw if max_kw is None else max_kw
                 kw = _curtailed(most_kw, [(window, window.capacity_kw) for window in windows])
-                bounds.append(Bound(circuit, None, kw, self._other_load(loads, None)))
+                bounds.append(Bound(circuit, None, kw.combine(solar_kw, add), self._other_load(loads, None)))
         return [*bounds, *self._limits()]
+
+    def connection_kw(self) -> Steps:
+        """What the supply alone carries, without any solar."""
+        windows = [(window, window.capacity_kw) for window in self.curtailments if window.circuit is None]
+        return _curtailed(self.site.capacity_kw, windows)
+
+    def _solar_kw(self) -> Steps:
+        """Live solar, where the operator lets it count. It always ends within a minute, and so must what it carries."""
+        solar = self.tracking.solar if self.tracking and self.site.tracking.get("exceed_on_solar") else None
+        if not solar or solar.get("credit_until", 0) <= self.now:
+            return ZERO
+        return Steps.of([solar["credit_until"]], [solar["credit_kw"], 0])
 
     def _limits(self) -> Iterator[Bound]:
         """Operators' own, each on one line of its connector: all that it uses carry the same amps."""

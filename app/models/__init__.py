@@ -4,7 +4,7 @@ from app.models.access import ApiKey, AuditEntry, SignIn, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
 from app.models.commands import Message, Reservation, Transfer
-from app.models.control import Home, Profile, Replay, Revision, StoredPlan
+from app.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
 from app.models.notices import Delivery, Notice, Watch, Webhook
 from app.models.sessions import OrphanStop, Reading, Session
 from app.models.sites import Circuit, Curtailment, Demand, Load, LoadForecast, PastTariff, Price, Site
@@ -38,6 +38,7 @@ __all__ = [
     "Site",
     "StoredPlan",
     "Token",
+    "Tracking",
     "Transfer",
     "UnknownCharger",
     "Watch",

@@ -87,6 +87,19 @@ class Profile(Base):
     released_at: Mapped[datetime | None]
 
 
+class Tracking(Base):
+    """A site's setpoint, its latest solar readings, and what the tracker remembers of its cars."""
+
+    __tablename__ = "tracking"
+
+    site_id: Mapped[SiteKey]
+    setpoint_kw: Mapped[float | None]
+    expires_at: Mapped[datetime | None]
+    solar: Mapped[Json | None]
+    memory: Mapped[Json | None]
+    """None while the site follows its plan."""
+
+
 class Home(Base):
     """Where these tables were last served from. Finding them anywhere else shows that they were restored."""
 

@@ -28,6 +28,7 @@ class Site(Base):
     driver_access: Mapped[str]
     driver_charge_now: Mapped[bool]
     simulated: Mapped[bool]
+    tracking: Mapped[Json]
     tariff: Mapped[Json | None]
 
 

@@ -27,6 +27,7 @@ from app.sites.alerts import alerts
 from app.sites.demand import QUARTER_SECONDS
 from app.steps import ZERO
 from app.tariffs.costs import load_costs
+from app.tracking.tuning import planning_strategy
 from optimizer.rounding import solve_beside_spare
 from optimizer.strategies import LOOK_AHEAD
 
@@ -64,7 +65,8 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         candidate(state, index, session, history[account.charger_id, account.connector_id], stuck=reserve.stuck[index])
         for index, account, session in occupied
     ]
-    foresight = _foresight(db, site, ledger.now) if site.strategy in LOOK_AHEAD and candidates else None
+    strategy = planning_strategy(site)
+    foresight = _foresight(db, site, ledger.now) if strategy in LOOK_AHEAD and candidates else None
     until = (
         ledger.now + PRICES_AHEAD_SECONDS if foresight else problem.horizon(candidates, ledger.now) + QUARTER_SECONDS
     )
@@ -72,7 +74,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
 
     started = time.perf_counter()
     setting = problem.build(state, reserve, candidates, costs, foresight, afresh="strategy" in revision.triggers)
-    plan = solve_beside_spare(setting.problem, setting.supplies, site.strategy)
+    plan = solve_beside_spare(setting.problem, setting.supplies, strategy)
     amps = targets(setting, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
 

@@ -15,7 +15,7 @@ from app.clock import moment
 from app.control.accounts import as_grant, latest_plan
 from app.control.grants import Reason, accepted_amps
 from app.db import Db
-from app.models import Charger, Connector, Profile, Reading, Session, Site
+from app.models import Charger, Connector, Profile, Reading, Session, Site, Tracking
 from app.planning.outlook import CarView, SlotView
 from app.sessions import pricing, records
 from app.sessions.reasons import Situation, why
@@ -83,6 +83,7 @@ def read(db: Db, session_id: int, now: datetime) -> Progress:
             limit_kw=progress.limit_kw,
             is_online=charger.online,
             was_cut=was_cut,
+            follows_setpoint=bool((tracking := db.get(Tracking, site.id)) and tracking.memory),
             operators_amps=connector.limit_amps if connector and is_limited else None,
             has_demand_charge=bool(
                 site.tariff and (site.tariff["demand_charge_per_kw"] or site.tariff["demand_charges"])

@@ -32,6 +32,7 @@ class Situation:
     limit_kw: float
     is_online: bool
     was_cut: bool
+    follows_setpoint: bool
     operators_amps: float | None
     has_demand_charge: bool
     strategy: str
@@ -49,6 +50,9 @@ def why(it: Situation) -> str:
         return "It has just arrived, and is being planned."
     if it.car.standing != "planned":
         return _BY_STANDING[it.car.standing]
+    if it.follows_setpoint:
+        doing = f"Charging at up to {it.limit_kw:.1f} kW" if it.limit_kw else "Waiting"
+        return f"{doing}. The site is following the grid or its solar power, and shares what there is by need."
     reason = _charging(it, it.car) if it.limit_kw else _waiting(it, it.car)
     short = f" It will be {it.car.shortfall_kwh:.1f} kWh short: there is not enough power or time before it leaves."
     return reason + (short if it.car.shortfall_kwh >= 0.05 else "")

@@ -1,5 +1,6 @@
 """Sites, as operators set them up."""
 
+from dataclasses import replace
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -19,6 +20,7 @@ from app.models import Charger, Connector, Revision, Site
 from app.paging import Page, Paging, page
 from app.sessions.learning import DEFAULT_QUANTILE
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
+from app.tracking.tuning import TrackingSettings
 from app.values import Amps, Body, Kilowatts, Quantile, Zone
 from optimizer import DEFAULT_STRATEGY, STRATEGIES
 from optimizer.problem import DEFAULT_BETA
@@ -57,6 +59,7 @@ class SiteBody(Body):
     default_need: DefaultNeed = DefaultNeed(energy_kwh=USUAL_ENERGY_KWH, stay_hours=USUAL_STAY_HOURS)
     need_quantile: Quantile | None = DEFAULT_QUANTILE
     """How cautious a learned need is: enough for this part of similar sessions. Null learns nothing."""
+    tracking: TrackingSettings = TrackingSettings()
     driver_access: Literal["tag", "first-scan", "off"] = "tag"
     """How a phone that scans a QR code gets a session: by the end of its tag's number, or by being the first."""
     driver_charge_now: bool = False
@@ -98,6 +101,7 @@ def put(db: Db, site_id: str, body: SiteBody, now: datetime) -> SiteView:
                     raise ConflictError(f"connector {connector.id} of charger {charger.id!r} {problem}", "phases")
         check_defaults_fit(db, site, now, "fallback_amps")
         triggers = {"capacity_kw": "capacity", "max_amps": "capacity", "strategy": "strategy", "beta": "strategy"}
+        triggers["tracking"] = "strategy"
         for name, value in body:
             if value != getattr(before, name):
                 changes.replan(db, site_id, triggers.get(name, "site"))
@@ -117,7 +121,7 @@ def misfit(site: Site, connector: Connector) -> str | None:
 def check_defaults_fit(db: Db, site: Site, now: datetime, field: str) -> None:
     """What every connector may give a new car unasked has to fit all at once."""
     db.flush()
-    wiring = load_wiring(db, site, now)
+    wiring = replace(load_wiring(db, site, now), tracking=None)
     needed = np.zeros(len(wiring.bounds))
     for charger in wiring.chargers:
         for connector in charger.connectors:

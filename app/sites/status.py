@@ -17,6 +17,7 @@ from app.sites.alerts import Alert, alerts
 from app.sites.sites import get_site
 from app.steps import Floats
 from app.tariffs.costs import load_costs
+from app.tracking.requests import in_force
 
 
 class BoundView(BaseModel):
@@ -47,6 +48,7 @@ class SiteStatus(BaseModel):
     time: datetime
     plan_up_to_date: bool
     power_kw: float = Field(description="The sum of the sessions' latest readings.")
+    follows_setpoint: bool = Field(description="If so, the plan is only what the site will go back to.")
     period_start: datetime
     peak_so_far_kw: float
     predicted_peak_kw: float
@@ -66,6 +68,7 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
         time=now,
         plan_up_to_date=revision.planned_revision == revision.revision,
         power_kw=round(sum(session.power_kw or 0 for session in state.sessions.values()), 3),
+        follows_setpoint=in_force(state.wiring) is not None,
         period_start=moment(peak.start),
         peak_so_far_kw=round(peak.so_far_kw, 3),
         predicted_peak_kw=round(peak.predicted_kw, 3),

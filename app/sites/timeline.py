@@ -42,7 +42,7 @@ def levels(steps: Steps, start: float, end: float) -> list[Level]:
 def read(db: Db, site_id: str, now: datetime) -> Timeline:
     site, start, end = get_site(db, site_id), now.timestamp(), now.timestamp() + _AHEAD_SECONDS
     costs, metered = load_costs(db, site, start, end), load_metered(db, site_id, start - DAY_SECONDS, start)
-    capacity = next(bound.capacity for bound in load_wiring(db, site, now).bounds if bound.phase is None)
+    capacity = load_wiring(db, site, now).connection_kw()
     has_prices = site.tariff is not None or min(costs.uploaded.values) < inf
     return Timeline(
         time=now,

@@ -14,6 +14,7 @@ from optimizer.strategies.cost_fairness import cost_fairness
 from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
 from optimizer.strategies.rules import asap, even, least_laxity
+from optimizer.strategies.tracking import tracking
 from optimizer.urgency import urgent_first
 
 log = logging.getLogger(__name__)
@@ -23,6 +24,7 @@ STRATEGIES: dict[str, Callable[[Problem], Plan]] = {
     "otcsa": otcsa,
     "cost-fairness": cost_fairness,
     "lookahead": lookahead,
+    "tracking": tracking,
     "asap": asap,
     "even": even,
     "least-laxity": least_laxity,

@@ -11,7 +11,7 @@ ROLES = ["viewer", "operator", "admin"]
 # What a viewer may not read, and all that an operator may change. Everything else is an admin's.
 ADMINS_READING = r"/(keys|audit|webhooks|unknown-chargers)"
 OPERATORS_WORK = (
-    r"/tokens|/(need|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$|/(replays|curtailments)"
+    r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$|/(replays|curtailments)"
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
 )

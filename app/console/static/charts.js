@@ -27,11 +27,11 @@ function valueTicks(low, high) {
 }
 
 function timeTicks(from, to, width) {
-  const every = [0.25, 0.5, 1, 2, 3, 6, 12].find((hours) => ((to - from) / HOUR / hours) * 58 < width) ?? 24, ticks = [];
-  const stride = to - from > 40 * 24 * HOUR ? HOUR : HOUR / 4;
+  const every = [1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12].find((hours) => ((to - from) / HOUR / hours) * 58 < width) ?? 24, ticks = [];
+  const stride = to - from > 40 * 24 * HOUR ? HOUR : HOUR * Math.min(every, 0.25);
   for (let time = Math.ceil(from / stride) * stride; time <= to && ticks.length < 2000; time += stride) {
     const [hour, minute] = clock(time).split(":").map(Number);
-    if ((hour + minute / 60) % every === 0) ticks.push([time, hour || minute ? clock(time) : weekday(time)]);
+    if ((hour * 60 + minute) % Math.round(every * 60) === 0) ticks.push([time, hour || minute ? clock(time) : weekday(time)]);
   }
   return ticks.filter((_, at) => at % Math.ceil((ticks.length * 58) / width) === 0);
 }

@@ -4,6 +4,7 @@ import { get, getOrNull, live, path } from "../api.js";
 import { area, chart, colour, legend, priceChart, stepped } from "../charts.js";
 import { bar, card, empty, fill, h, link, note, tile } from "../dom.js";
 import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
+import { following, TRAIL_MS } from "./setpoint.js";
 
 const DAY = 86_400_000, MOST_ALERTS = 5, MOST_IN_LEGEND = 16, SLOW_MS = 20_000;
 const SERIOUS = ["overload_risk", "overdraw", "fault", "uncontrolled"];
@@ -11,7 +12,7 @@ const STATES = { available: "Free", occupied: "Plugged in", paused_by_charger: "
 
 export async function overviewPage(context) {
   const { site, base } = context, root = h("div");
-  let slow, slowAt = 0, allAlerts = false, draw;
+  let slow, slowAt = 0, allAlerts = false, trail = [], draw;
   await live(context, async () => {
     const isDue = Date.now() - slowAt > SLOW_MS;
     const [status, plan, fresh] = await Promise.all([
@@ -20,11 +21,14 @@ export async function overviewPage(context) {
       isDue && Promise.all([get(`${base}/timeline`), get(`${base}/reports`, { limit: 1 })]),
     ]);
     if (fresh) [slow, slowAt] = [fresh, Date.now()];
+    const flexibility = (status.follows_setpoint || site.strategy === "tracking") && (await get(`${base}/flexibility`));
+    if (flexibility) trail = [...trail, { start: status.time, ...flexibility }].filter((each) => Date.parse(status.time) - Date.parse(each.start) < TRAIL_MS);
     const [timeline, { items: [report] }] = slow;
     draw = () => fill(root,
       alerts(base, status.alerts, allAlerts, () => ((allAlerts = true), draw())),
       tiles(site, base, status, plan, report),
-      card("The next 24 hours", planned(base, status, plan, timeline)),
+      flexibility && card("Setpoint", following(trail)),
+      card(status.follows_setpoint ? "The plan for when the setpoint ends" : "The next 24 hours", planned(base, status, plan, timeline)),
       card("Connectors", connectors(base, status, plan)),
       h("div.pair", card("Circuits and phases", circuits(status)), card("The last 24 hours", past(site, status, timeline))));
     draw();

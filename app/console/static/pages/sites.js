@@ -9,6 +9,7 @@ export const STRATEGIES = [
   ["otcsa", "otcsa: lowest bill, then earliest"],
   ["lookahead", "lookahead: expects more cars"],
   ["cost-fairness", "cost-fairness: bill against fairness"],
+  ["tracking", "tracking: follows a setpoint"],
   ["asap", "asap: flat out, first come"],
   ["least-laxity", "least-laxity: flat out, most urgent first"],
   ["even", "even: a constant rate"],
@@ -57,12 +58,19 @@ export async function settingsPage(context) {
   };
   const need = fields(described.DefaultNeed, site.default_need, { energy_kwh: { hint: "" }, stay_hours: {}, leave_at: { label: "Or leaves at", hint: "" } });
   const learning = section({ need_quantile: { label: "Caution of learned needs", hint: "From 0.5 to 1. Leave it empty to learn nothing." } });
+  const tracking = fields(described.TrackingSettings, site.tracking, {
+    fallback_strategy: { label: "With no setpoint", options: STRATEGIES.filter(([name]) => name !== "tracking").map(([name]) => [name, name]), hint: "" },
+    controller: { label: "Built-in controller", options: [["connection", "All that is allowed"], ["surplus", "Solar surplus only"]], unset: "Off", hint: "" },
+    exceed_on_solar: {}, c0: { label: "Tracking weight c0", hint: "" }, c1: { label: "Wear weight c1", hint: "" }, lock_seconds: {},
+  });
   async function save() {
     const { id, ...kept } = await get(base);
-    await send("PUT", base, { ...kept, ...values([...Object.values(groups).flat(), ...learning]), default_need: { ...kept.default_need, ...values(need) } });
+    const parts = { default_need: { ...kept.default_need, ...values(need) }, tracking: { ...kept.tracking, ...values(tracking) } };
+    await send("PUT", base, { ...kept, ...values([...Object.values(groups).flat(), ...learning]), ...parts });
     return "Saved.";
   }
-  const content = [Object.entries(groups).map(([title, list]) => [h("h2", title), grid(list)]), h("h2", "A car that says nothing"), grid([...need, ...learning])];
+  const content = [Object.entries(groups).map(([title, list]) => [h("h2", title), grid(list)]), h("h2", "A car that says nothing"), grid([...need, ...learning]),
+    h("h2", "Following a setpoint"), grid(tracking)];
   const remove = action("Delete the site", async () => (await send("DELETE", base), location.assign("#/sites")), "Delete this site, with its tariff, prices and bills?");
   const readOnly = () => facts(Object.values(groups).flat().map((each) => [each.element.querySelector("span").textContent, words(String(site[each.name] ?? "–"))]));
   return [h("h1", "Settings"), card(null, may("admin") ? [zones(), form(content, "Save", save, remove)] : readOnly()), card("Circuits", await circuits(base, described))];
