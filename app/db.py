@@ -1,13 +1,32 @@
 """Connections to Postgres. Queries are written once, as plain functions of a `Db`."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Concatenate, ParamSpec, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import psycopg
 from psycopg import sql
-from sqlalchemy import Engine, create_engine, exc, func, select
+from pydantic_core import from_json, to_json
+from sqlalchemy import (
+    ARRAY,
+    JSON,
+    ColumnElement,
+    Engine,
+    TableValuedAlias,
+    Text,
+    Update,
+    any_,
+    cast,
+    create_engine,
+    exc,
+    func,
+    literal,
+    literal_column,
+    select,
+    update,
+)
+from sqlalchemy.dialects.postgresql import Insert, insert
 from sqlalchemy.ext.asyncio import async_sessionmaker, create_async_engine
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from app.models import Base
 
@@ -22,19 +41,18 @@ UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psyco
 
 # A process that hangs inside a transaction must not hold a site's lock for ever.
 _CONNECT = {"connect_timeout": 5, "options": "-c timezone=UTC -c idle_in_transaction_session_timeout=120s"}
+_ENGINE: dict[str, Any] = {"pool_pre_ping": True, "connect_args": _CONNECT, "json_deserializer": from_json}
 
 
 def connect(url: str) -> Engine:
-    return create_engine(url, pool_pre_ping=True, connect_args=_CONNECT)
+    return create_engine(url, **_ENGINE)
 
 
 class Database:
     """Runs queries for asynchronous callers."""
 
     def __init__(self, url: str) -> None:
-        self.engine = create_async_engine(
-            url, pool_pre_ping=True, pool_size=8, max_overflow=8, pool_timeout=10, connect_args=_CONNECT
-        )
+        self.engine = create_async_engine(url, pool_size=8, max_overflow=8, pool_timeout=10, **_ENGINE)
         self._transactions = async_sessionmaker(self.engine, expire_on_commit=False)
 
     async def run(self, query: Callable[Concatenate[Db, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -53,6 +71,30 @@ class Database:
             async with raw.cursor() as cursor, cursor.copy(statement) as copy:
                 for row in rows:
                     await copy.write_row(row)
+
+
+# A statement whose text does not depend on the number of rows is compiled, parsed and planned only once.
+
+
+def among(column: InstrumentedAttribute[T], values: Iterable[T]) -> ColumnElement[bool]:
+    return column == any_(literal(list(values), ARRAY(column.type)))
+
+
+def insert_many(model: type[Base], rows: Sequence[Mapping[str, Any]]) -> Insert:
+    """The rows must all name the same columns."""
+    return insert(model).from_select(list(rows[0]), select(_given(model, rows)), include_defaults=False)
+
+
+def update_many(model: type[Base], key: str, rows: Sequence[Mapping[str, Any]]) -> Update:
+    given, table = _given(model, rows), Base.metadata.tables[model.__tablename__]
+    values = {name: given.c[name] for name in rows[0] if name != key}
+    keys = literal([row[key] for row in rows], ARRAY(table.c[key].type))
+    return update(table).where(table.c[key] == any_(keys), table.c[key] == given.c[key]).values(values)
+
+
+def _given(model: type[Base], rows: Sequence[Mapping[str, Any]]) -> TableValuedAlias:
+    text = cast(literal(to_json(rows).decode(), Text), JSON)
+    return func.json_populate_recordset(literal_column(f"NULL::{model.__tablename__}"), text).table_valued(*rows[0])
 
 
 def lock_site(db: Db, site_id: str) -> None:

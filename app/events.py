@@ -33,6 +33,8 @@ class Measurement:
     amps_by_phase: bool = True
     """False if the charger gave one current and named no phase; that is then the first of `amps`."""
     soc_percent: float | None = None
+    export_wh: float | None = None
+    export_w: float | None = None
 
 
 @dataclass(frozen=True)
@@ -163,6 +165,9 @@ class NeedReported:
     max_amps: float | None = None
     max_kw: float | None = None
     max_periods: int | None = None
+    max_discharge_kw: float | None = None
+    to_floor_kwh: float | None = None
+    """From its present charge to the least that the car itself allows. It is negative above that."""
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class Runtime:
     key_guesses: Throttle = field(default_factory=Throttle)
     driver_changes: Throttle = field(default_factory=lambda: Throttle(20))
     """Each change from a driver's page plans a site again."""
+    tag_guesses: Throttle = field(default_factory=Throttle)
 
     @classmethod
     def of(cls, settings: Settings) -> "Runtime":

@@ -1,4 +1,4 @@
-"""Values that each hold for a span of time, as stored: prices and load forecasts."""
+"""Values that each hold for a span of time, as stored: prices and forecasts."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ from decimal import Decimal
 from sqlalchemy import ARRAY, DateTime, Numeric, cast, delete, func, insert, literal, select
 
 from app.db import Db
-from app.models import LoadForecast, Price
+from app.models import GenerationForecast, LoadForecast, Price
 
-Table = type[Price] | type[LoadForecast]
+Table = type[Price] | type[LoadForecast] | type[GenerationForecast]
 Owner = Mapping[str, str]
 """The key columns that say whose series it is."""
 

@@ -9,10 +9,11 @@ from fastapi import FastAPI
 from starlette.routing import WebSocketRoute
 
 from app import api
+from app.allocation.usher import Usher
 from app.api import health, metrics, problems, setpoints
 from app.chargers.presence import BEAT_SECONDS
 from app.commands.relay import Relay
-from app.console import driver, operator
+from app.console import arrival, driver, operator
 from app.coordinator import Coordinator, repeat
 from app.gateway.hub import Hub
 from app.messages.journal import FLUSH_SECONDS
@@ -26,6 +27,8 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
     relay = Relay(hub.id, runtime.settings.need_redis_url(), hub.perform)
     outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
 
+    usher = Usher(runtime.database, relay, runtime.clock)
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         await hub.beat()
@@ -38,6 +41,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
             repeat("relaying commands", relay.listen, 0),
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
             repeat("watching for alerts", coordinator.sweep_alerts, 0.5),
+            repeat("moving the queues up", usher.sweep, 0.5),
             repeat("delivering webhooks", outbox.sweep, 0),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
         ]
@@ -59,9 +63,9 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
         lifespan=lifespan,
         openapi_url=None,
     )
-    app.state.runtime, app.state.courier = runtime, relay
+    app.state.runtime, app.state.courier, app.state.usher = runtime, relay, usher
     problems.install(app)
-    for router in (health.router, metrics.router, api.router, driver.router):
+    for router in (health.router, metrics.router, api.router, arrival.router, driver.router):
         app.include_router(router)
     operator.install(app)
     # Chargers put all sorts of things before their name, so every other path is the gateway's.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,15 @@ class Steps:
     def combine(self, other: "Steps", join: Callable[[float, float], float]) -> "Steps":
         times = sorted({*self.times, *other.times})
         return Steps.of(times, [join(self.at(time), other.at(time)) for time in (-np.inf, *times)])
+
+    def parts(self) -> tuple["Steps", "Steps"]:
+        """What is above zero, and how far below zero the rest is."""
+        if min(self.values) >= 0:
+            return self, ZERO
+        return self.map(lambda value: max(0.0, value)), self.map(lambda value: max(0.0, -value))
+
+    def less(self, other: "Steps") -> "Steps":
+        return self if other == ZERO else self.combine(other, sub)
 
     def widened(self, seconds: int) -> "Steps":
         """The highest value within so many seconds either way: what a clock that far off could be applying."""

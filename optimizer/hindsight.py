@@ -26,9 +26,9 @@ def wanted_peaks_kw(problem: Problem) -> Floats:
     (charge,) = problem.demand_charges
     model = ChargingModel(problem)
     model.minimise_bill(prefer_early=False)
-    energy_costs = (model.load, problem.prices * problem.slot_hours)
+    energy_costs = [(model.load, problem.prices * problem.slot_hours), *model.exports.costs(1)]
     peaks = [
-        model.lp.minimise(energy_costs, (model.peaks, part * charge.price_per_kw), from_feasible=True)[model.peaks[0]]
+        model.lp.minimise(*energy_costs, (model.peaks, part * charge.price_per_kw), from_feasible=True)[model.peaks[0]]
         for part in PRICE_PARTS
     ]
     return np.maximum.accumulate(peaks)

@@ -14,6 +14,17 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 # HiGHS disowns a solution that just misses its tolerances of 1e-7 once unscaled. Our costs run to 1e4 and more.
 _NEARLY_FEASIBLE, _NEARLY_OPTIMAL = 1e-5, 0.05
+_MIP_OPTIONS: dict[str, bool | int | float | str] = {
+    "presolve": "choose",
+    "mip_rel_gap": 1e-3,
+    "mip_max_nodes": 500,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class SolverError(Exception):
@@ -46,6 +57,14 @@ class LinearProgram:
         self._highs.addVars(count, _filled(lower, count), _filled(upper, count))
         return np.arange(first, first + count)
 
+    def add_binaries(self, count: int) -> Ints:
+        """The search is limited by nodes and not by time, so that it gives the same answer on any machine."""
+        columns = self.add_columns(count, upper=1.0)
+        self._highs.changeColsIntegrality(count, columns.astype(np.int32), np.ones(count, dtype=np.uint8))
+        for option, value in _MIP_OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        return columns
+
     def add_rows(self, count: int, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> Ints:
         """Add `lower <= sum of terms <= upper`. The terms number their rows from 0."""
         first = self._highs.getNumRow()
@@ -76,11 +95,8 @@ class LinearProgram:
 
     def minimise(self, *costs: tuple[Ints, ArrayLike], from_feasible: bool = False) -> Floats:
         """Solve with these costs on these columns. Set `from_feasible` if the last solution still fits."""
-        count = self._highs.getNumCol()
-        cost = np.zeros(count)
-        for columns, values in costs:
-            cost[columns] += _filled(values, len(columns))
-        self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+        cost = self.vector(*costs)
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         status = self._run(_PRIMAL_SIMPLEX if from_feasible else _DUAL_SIMPLEX)
         if status == highspy.HighsModelStatus.kUnknown:
             # Numerical trouble with the basis that it started from.
@@ -90,9 +106,22 @@ class LinearProgram:
             raise InfeasibleError("the problem is infeasible")
         if status == highspy.HighsModelStatus.kUnknown:
             raise UnsettledError("HiGHS ran into numerical trouble")
-        if status != highspy.HighsModelStatus.kOptimal:
+        has_an_answer = status == highspy.HighsModelStatus.kSolutionLimit and self._highs.getSolution().value_valid
+        if status != highspy.HighsModelStatus.kOptimal and not has_an_answer:
             raise SolverError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}")
         return np.array(self._highs.getSolution().col_value)
+
+    def vector(self, *parts: tuple[Ints, ArrayLike]) -> Floats:
+        """One value for each column."""
+        whole = np.zeros(self._highs.getNumCol())
+        for columns, values in parts:
+            whole[columns] += np.asarray(values)
+        return whole
+
+    def stated(self) -> highspy.HighsLp:
+        """A copy of the programme as it stands, for another solver."""
+        self._highs.ensureColwise()  # type: ignore[attr-defined]
+        return self._highs.getLp()
 
     def _run(self, simplex: int) -> highspy.HighsModelStatus:
         seconds = self._deadline - time.monotonic()
@@ -108,3 +137,21 @@ class LinearProgram:
 
     def duals(self, rows: Ints) -> Floats:
         return np.array(self._highs.getSolution().row_dual)[rows]
+
+
+class Exclusive:
+    """Pairs of columns, of which at most one may be above zero. They start as the convex hull of that."""
+
+    def __init__(self, lp: LinearProgram, first: Ints, second: Ints, most_first: Floats, most_second: Floats) -> None:
+        self._lp, self.first, self._second = lp, first, second
+        self._rows, self._most = np.arange(len(first)), (most_first, most_second)
+        lp.add_rows(len(first), [(self._rows, first, 1 / most_first), (self._rows, second, 1 / most_second)], upper=1)
+
+    def is_broken(self, solution: Floats, tolerance: float) -> bool:
+        return bool(np.any(np.minimum(solution[self.first], solution[self._second]) > tolerance))
+
+    def state_exactly(self) -> None:
+        rows, (most_first, most_second) = self._rows, self._most
+        is_first = self._lp.add_binaries(len(rows))
+        self._lp.add_rows(len(rows), [(rows, self.first, 1), (rows, is_first, -most_first)], upper=0)
+        self._lp.add_rows(len(rows), [(rows, self._second, 1), (rows, is_first, most_second)], upper=most_second)

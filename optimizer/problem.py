@@ -1,18 +1,23 @@
 """What every strategy is asked to solve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from optimizer.battery import EFFICIENCY, Battery, Taper
+from optimizer.preferences import ParetoSettings
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 DEFAULT_BETA = 0.3
-CHARGING_EFFICIENCY = 0.95
+CHARGING_EFFICIENCY = EFFICIENCY
 
 
 def energy_for_charge(
@@ -44,6 +49,11 @@ class Car:
     """It may leave as early as this. Having its energy by then is likewise worth any price, but not a higher peak."""
     urgent: bool = False
     """It charges as soon as it can without leaving another car short, whatever that costs."""
+    battery: Battery | None = None
+    window_slot: int | None = None
+    """It is done by this slot, unless the cars' windows would leave one of them short."""
+    planned_kw: Floats | None = field(default=None, compare=False)
+    """The schedule that it has. Only strategies that plan each arrival alone use it."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,8 @@ class Limit:
     capacity: Floats
     per_kw: Mapping[str, float]
     """By car id, how much of the capacity one kW takes. Cars not named take none."""
+    export_capacity: Floats | None = None
+    """The same bound on their discharge. `capacity` unless given."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +117,16 @@ class Problem:
     time_limit_seconds: float = 20.0
     search_seconds: float = 2.5
     """How long a strategy that improves a plan step by step may go on."""
+    generation_kw: Floats | float = 0.0
+    """Forecast solar and wind. It lowers the bill, and adds nothing to the capacity."""
+    export_prices: Floats | float = 0.0
+    export_limit_kw: float = inf
+    """The connection's. Generation beyond it is lost."""
+    export_capacity_kw: Floats | float = 0.0
+    """What the site has left for the cars' discharge. None of it ever makes room for another car's charge."""
+    committed_kw: Floats | float = 0.0
+    """The part of the base load that is cars whose schedules are settled."""
+    pareto: ParetoSettings = field(default_factory=ParetoSettings)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -154,21 +176,94 @@ class Problem:
         return np.minimum([car.reserved_kw for car in self.cars], self.max_kw)
 
     @cached_property
+    def discharge_kw(self) -> Floats:
+        """Zero for a car that is under its floor, in a hurry or in doubt."""
+        if not np.any(np.asarray(self.export_capacity_kw) > 0):
+            return np.zeros(len(self.cars))
+        return np.array([_discharge_kw(car) for car in self.cars], dtype=float)
+
+    @cached_property
+    def surplus_kwh(self) -> Floats:
+        stated = np.array([car.battery.surplus_kwh if car.battery else 0.0 for car in self.cars])
+        return np.where(self.discharge_kw > 0, stated, 0.0)
+
+    @cached_property
+    def plannable(self) -> Mask:
+        """Cars by slots: where there is anything to decide."""
+        return self.present & ((self.needs_kwh > 0) | (self.discharge_kw > 0))[:, None]
+
+    @cached_property
+    def round_trip(self) -> Floats:
+        return np.array([car.battery.round_trip if car.battery else 1.0 for car in self.cars])
+
+    @cached_property
+    def wear_per_kwh(self) -> Floats:
+        """Of what each car discharges at its meter."""
+        batteries = [car.battery for car in self.cars]
+        return np.array([each.wear_cost_per_kwh / each.discharge_efficiency if each else 0.0 for each in batteries])
+
+    @cached_property
+    def gain_range_kwh(self) -> tuple[Floats, Floats]:
+        """The least and the most that each car may have gained at any time."""
+        lowest, highest = np.zeros(len(self.cars)), self.needs_kwh.copy()
+        for index in np.flatnonzero(self.discharge_kw):
+            if battery := self.cars[index].battery:
+                lowest[index] = battery.gain_kwh(battery.min_soc_percent)
+                highest[index] = max(highest[index], battery.gain_kwh(battery.max_soc_percent))
+        return lowest, highest
+
+    @cached_property
+    def tapers(self) -> dict[int, Taper]:
+        """By index, for the cars whose power falls as they fill."""
+        stated = [(index, car) for index, car in enumerate(self.cars) if car.battery and car.battery.taper]
+        tapers = {index: Taper(car.battery, car.max_kw) for index, car in stated}
+        return {index: taper for index, taper in tapers.items() if len(taper.kw) > 1}
+
+    @cached_property
+    def reach_kwh(self) -> Floats:
+        """What each car would gain flat out."""
+        hours = self.present @ self.slot_hours
+        reach_kwh: Floats = self.max_kw * hours
+        for index, taper in self.tapers.items():
+            reach_kwh[index] = max(0.0, float(taper.after(0, hours[index])))
+        return reach_kwh
+
+    @cached_property
+    def net_base_kw(self) -> Floats:
+        return self.base_load_kw - self.generation_kw
+
+    @cached_property
+    def sale_prices(self) -> Floats:
+        return np.zeros(len(self.prices)) + (self.export_prices if self.export_limit_kw else 0.0)
+
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """The capacity and the limits as weights (bounds by cars) and room (bounds by slots).
 
         Each bound is scaled to a largest weight of 1. Equal bounds, such as the three phases of a balanced circuit,
         are merged, and those that all the cars together cannot reach are left out.
         """
-        stated = [(np.ones(len(self.cars)), self.capacity_kw)]
-        stated += [
-            (np.array([limit.per_kw.get(car.id, 0.0) for car in self.cars]), limit.capacity) for limit in self.limits
+        capacities = [self.capacity_kw, *(limit.capacity for limit in self.limits)]
+        return self._merged(capacities, self.max_kw - self.reserved_kw)
+
+    @cached_property
+    def export_bounds(self) -> tuple[Floats, Floats]:
+        """The same for discharge."""
+        capacities = [
+            limit.capacity if limit.export_capacity is None else limit.export_capacity for limit in self.limits
         ]
-        most_kw = self.present * (self.max_kw - self.reserved_kw)[:, None]
+        return self._merged([np.zeros(len(self.prices)) + self.export_capacity_kw, *capacities], self.discharge_kw)
+
+    @cached_property
+    def _weights(self) -> list[Floats]:
+        limited = [np.array([limit.per_kw.get(car.id, 0.0) for car in self.cars]) for limit in self.limits]
+        return [np.ones(len(self.cars)), *limited]
+
+    def _merged(self, capacities: list[Floats], most_kw: Floats) -> tuple[Floats, Floats]:
         merged: dict[bytes, tuple[Floats, Floats]] = {}
-        for weights, capacity in stated:
+        for weights, capacity in zip(self._weights, capacities, strict=True):
             room = np.maximum(capacity, 0.0)
-            if not np.any(weights @ most_kw > room):
+            if not np.any((weights * most_kw) @ self.present > room):
                 continue
             scale = weights.max()
             key = np.round(weights / scale, 12).tobytes()
@@ -180,19 +275,114 @@ class Problem:
             np.array([room for _, room in merged.values()]).reshape(len(merged), slots),
         )
 
+    def around(self, power_kw: Floats, cars: tuple[Car, ...]) -> "Problem":
+        """The problem of these cars, in what a schedule of the present ones leaves."""
+        shared_kw, out_kw = np.maximum(power_kw - self.reserved_kw[:, None], 0), np.maximum(-power_kw, 0)
+        load_kw = power_kw.sum(axis=0)
+        limits = [
+            replace(
+                limit,
+                capacity=limit.capacity - weights @ shared_kw,
+                export_capacity=(limit.capacity if limit.export_capacity is None else limit.export_capacity)
+                - weights @ out_kw,
+            )
+            for limit, weights in zip(self.limits, self._weights[1:], strict=True)
+        ]
+        return replace(
+            self,
+            cars=cars,
+            limits=tuple(limits),
+            capacity_kw=self.capacity_kw - shared_kw.sum(axis=0),
+            export_capacity_kw=self.export_capacity_kw - out_kw.sum(axis=0),
+            setpoint_kw=None if self.setpoint_kw is None else np.maximum(self.setpoint_kw - load_kw, 0),
+            base_load_kw=self.base_load_kw + load_kw,
+            committed_kw=self.committed_kw + load_kw,
+        )
+
+    def during(self, start: int, end: int) -> "Problem":
+        """Only these slots, which must hold every car's stay."""
+
+        def cut(values: Floats | float) -> Floats:
+            return (np.zeros(len(self.prices)) + values)[start:end]
+
+        def seen(charge: DemandCharge) -> DemandCharge:
+            peak_kw = self.net_base_kw.max(where=charge.slots, initial=charge.peak_so_far_kw)
+            return replace(charge, slots=charge.slots[start:end], peak_so_far_kw=float(peak_kw))
+
+        series = (
+            "slot_hours",
+            "prices",
+            "capacity_kw",
+            "base_load_kw",
+            "generation_kw",
+            "export_prices",
+            "export_capacity_kw",
+            "committed_kw",
+        )
+        cuts: dict[str, Any] = {name: cut(getattr(self, name)) for name in series}
+        cars = [
+            replace(
+                car,
+                arrival_slot=car.arrival_slot - start,
+                departure_slot=car.departure_slot - start,
+                window_slot=None,
+                planned_kw=None,
+                may_leave_slot=None if car.may_leave_slot is None else car.may_leave_slot - start,
+            )
+            for car in self.cars
+        ]
+        limits = [
+            Limit(
+                each.name,
+                cut(each.capacity),
+                each.per_kw,
+                None if each.export_capacity is None else cut(each.export_capacity),
+            )
+            for each in self.limits
+        ]
+        charges = tuple(map(seen, self.demand_charges))
+        return replace(self, cars=tuple(cars), limits=tuple(limits), demand_charges=charges, setpoint_kw=None, **cuts)
+
+    def marginal_prices(self, load_kw: Floats) -> Floats:
+        """What a little more load would cost."""
+        net_kw = self.net_base_kw + load_kw
+        forgone = self.sale_prices * (net_kw > -self.export_limit_kw)
+        return np.asarray(np.where(net_kw < -1e-6, forgone, self.prices))
+
+    def energy_costs(self, load_kw: Floats) -> Floats:
+        """What each of many charging loads adds to the bill for energy, less what it earns."""
+
+        def sent_cost(net_kw: Floats) -> Floats:
+            sent_kw = np.maximum(-net_kw, 0)
+            lost = np.maximum(sent_kw - self.export_limit_kw, 0) * np.maximum(self.sale_prices, 0)
+            return np.asarray(sent_kw * (self.prices - self.sale_prices) + lost)
+
+        per_hour = self.prices * load_kw + sent_cost(self.net_base_kw + load_kw) - sent_cost(self.net_base_kw)
+        return np.asarray(per_hour @ self.slot_hours)
+
+    def demand_costs(self, load_kw: Floats, *, predicted: bool = False) -> Floats:
+        """What each of many loads adds to the demand charges, above the peaks so far or the predicted ones."""
+        costs = np.zeros(load_kw.shape[:-1])
+        for charge in self.demand_charges:
+            paid_kw = charge.expected_peak_kw if predicted else charge.peak_so_far_kw
+            before_kw = self.net_base_kw.max(where=charge.slots, initial=paid_kw)
+            peak_kw = (self.net_base_kw + load_kw).max(axis=-1, where=charge.slots, initial=paid_kw)
+            costs += charge.price_per_kw * (peak_kw - before_kw)
+        return costs
+
     def energy_cost(self, load_kw: Floats) -> float:
-        return float(self.prices @ (load_kw * self.slot_hours))
+        return float(self.energy_costs(load_kw))
 
     def demand_cost(self, load_kw: Floats, *, predicted: bool = False) -> float:
-        """What a charging load adds to the demand charges, above the peaks so far or the predicted ones."""
-        cost = 0.0
-        for charge in self.demand_charges:
-            sunk_kw = charge.expected_peak_kw if predicted else charge.peak_so_far_kw
-            sunk_kw = self.base_load_kw.max(where=charge.slots, initial=sunk_kw)
-            peak_kw = (self.base_load_kw + load_kw).max(where=charge.slots, initial=sunk_kw)
-            cost += charge.price_per_kw * float(peak_kw - sunk_kw)
-        return cost
+        return float(self.demand_costs(load_kw, predicted=predicted))
 
     def bill(self, load_kw: Floats) -> float:
         """What the strategies minimise: energy, and demand above the peak that the period is expected to see anyway."""
         return self.energy_cost(load_kw) + self.demand_cost(load_kw, predicted=True)
+
+
+def _discharge_kw(car: Car) -> float:
+    battery = car.battery
+    if battery is None or car.urgent or car.doubtful_kwh or car.may_leave_slot is not None:
+        return 0.0
+    return battery.discharge_kw if battery.soc_percent >= battery.min_soc_percent else 0.0

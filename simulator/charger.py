@@ -83,7 +83,7 @@ class VirtualCharger:
         self._enqueue(partial(self._messages.start, transaction, self._sample(outlet)), starts=transaction)
 
     def report_need(self, outlet_id: int, energy_kwh: float, departure: float) -> None:
-        """As a car does over ISO 15118. Only 2.0.1 can pass it on."""
+        """As a car does over ISO 15118. 1.6 cannot pass it on."""
         outlet = self.station.outlet(outlet_id)
         self._enqueue(partial(Messages201().needs, outlet_id, energy_kwh, departure, outlet.max_amps))
 
@@ -218,7 +218,7 @@ class VirtualCharger:
                 self.unplug(outlets[0].id)
         elif action == "Reset":
             asyncio.get_running_loop().call_later(_RETRY_SECONDS, self.reboot)
-        elif action != "ClearCache":
+        elif action not in ("ClearCache", "ReserveNow", "CancelReservation"):
             return None
         return {"status": "Accepted" if outlets else "Rejected"}
 
@@ -230,7 +230,13 @@ class VirtualCharger:
             for outlet_id, transaction in self._transactions.items():
                 outlet, now = self.station.outlet(outlet_id), self.station.time
                 offered, drawing = self.station.limit_amps(outlet, now), self.station.drawn_amps(outlet, now)
-                state: State = "Charging" if drawing else "SuspendedEV" if offered else "SuspendedEVSE"
+                state: State = (
+                    "Charging"
+                    if drawing or self.station.given_kw(outlet, now)
+                    else "SuspendedEV"
+                    if offered
+                    else "SuspendedEVSE"
+                )
                 if now - self._sampled_at[outlet_id] >= self.sample_seconds:
                     self._enqueue(partial(self._messages.reading, transaction, self._sample(outlet)))
                 if state != transaction.state:
@@ -244,7 +250,12 @@ class VirtualCharger:
         now = self._sampled_at[outlet.id] = self.station.time
         amps = self.station.drawn_amps(outlet, now)
         by_phase = tuple(amps * (phase < outlet.car_phases) for phase in range(outlet.phases))
-        return Sample(self._own_time(), int(outlet.register_wh), self.station.drawn_kw(outlet, now) * 1000, by_phase)
+        given = int(outlet.export_register_wh), round(self.station.given_kw(outlet, now) * 1000, 1)
+        watts, exported = (
+            self.station.drawn_kw(outlet, now) * 1000,
+            given if self.station.version == "ocpp2.1" else None,
+        )
+        return Sample(self._own_time(), int(outlet.register_wh), watts, by_phase, exported)
 
     def _report_status(self, outlet_id: int) -> None:
         self.station.advance(self.now())

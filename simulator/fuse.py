@@ -36,6 +36,7 @@ class Fuse:
     other_amps: Sequence[float] = (0, 0, 0)
     other_kw: float = 0.0
     windows: list[Window] = field(default_factory=list)
+    export_kw: float = inf
 
     def drawn(self, time: float) -> list[float]:
         """The current on each line."""
@@ -62,6 +63,16 @@ class Fuse:
                     kw += max(new_car * outlet.phases, this_car * outlet.car_phases) * outlet.volts / 1000
         return lines, kw
 
+    def given(self, time: float) -> tuple[list[float], float]:
+        """The same for discharge, with no car charging."""
+        lines, kw = [0.0, 0.0, 0.0], 0.0
+        for station in self.stations:
+            for outlet in station.outlets:
+                if amps := station.discharge_amps(outlet, time):
+                    lines = [before + amps * (line in outlet.lines) for line, before in enumerate(lines)]
+                    kw += amps * outlet.phases * outlet.volts / 1000
+        return lines, kw
+
     def limits(self, time: float) -> tuple[float, float]:
         open_now = [window for window in self.windows if window.start <= time < window.end]
         return min([self.amps, *(each.amps for each in open_now)]), min([self.kw, *(each.kw for each in open_now)])
@@ -78,3 +89,8 @@ class Fuse:
                     yield Overload(self.name, f"L{line + 1}", time, amps, most_amps)
             if kw > most_kw + _TOLERANCE:
                 yield Overload(self.name, "kW", time, kw, most_kw)
+            lines, kw = self.given(time)
+            if max(lines) > self.amps + _TOLERANCE:
+                yield Overload(self.name, "export", time, max(lines), self.amps)
+            if kw > min(self.kw, self.export_kw) + _TOLERANCE:
+                yield Overload(self.name, "export kW", time, kw, min(self.kw, self.export_kw))

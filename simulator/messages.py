@@ -31,6 +31,8 @@ class Sample:
     register_wh: int
     watts: float
     amps: tuple[float, ...]
+    exported: tuple[int, float] | None = None
+    """The register and the watts."""
 
 
 def iso(seconds: float) -> str:
@@ -38,7 +40,9 @@ def iso(seconds: float) -> str:
 
 
 def _values(sample: Sample) -> list[tuple[str, float, str, Payload]]:
+    names = ("Energy.Active.Export.Register", "Wh"), ("Power.Active.Export", "W")
     return [
+        *((name, value, unit, {}) for (name, unit), value in zip(names, sample.exported or (), strict=False)),
         ("Energy.Active.Import.Register", sample.register_wh, "Wh", {}),
         ("Power.Active.Import", round(sample.watts, 1), "W", {}),
         *(("Current.Import", round(amps, 2), "A", {"phase": f"L{at}"}) for at, amps in enumerate(sample.amps, 1)),
@@ -198,4 +202,4 @@ class Messages201(Messages):
         return "NotifyEVChargingNeeds", {"evseId": outlet, "chargingNeeds": needs}
 
 
-MESSAGES: dict[str, Messages] = {"ocpp1.6": Messages16(), "ocpp2.0.1": Messages201()}
+MESSAGES: dict[str, Messages] = {"ocpp1.6": Messages16(), "ocpp2.0.1": Messages201(), "ocpp2.1": Messages201()}

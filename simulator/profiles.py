@@ -1,4 +1,4 @@
-"""Charging profiles as a charger holds them, composed as OCPP 1.6 and 2.0.1 say."""
+"""Charging profiles as a charger holds them, composed as OCPP says."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -25,10 +25,11 @@ class Profile:
     unit: str
     offsets: tuple[int, ...]
     limits: tuple[float, ...]
+    """Negative for a discharge."""
 
     @classmethod
     def parse(cls, request: Payload) -> "Profile":
-        """From a SetChargingProfile of either version."""
+        """From a SetChargingProfile of any version."""
         body = request.get("csChargingProfiles") or request["chargingProfile"]
         schedule = body["chargingSchedule"]
         schedule = schedule[0] if isinstance(schedule, list) else schedule
@@ -44,7 +45,7 @@ class Profile:
             duration=schedule.get("duration", inf),
             unit=schedule["chargingRateUnit"],
             offsets=tuple(period["startPeriod"] for period in schedule["chargingSchedulePeriod"]),
-            limits=tuple(period["limit"] for period in schedule["chargingSchedulePeriod"]),
+            limits=tuple(map(_limit, schedule["chargingSchedulePeriod"])),
         )
 
     def limit(self, time: float, began: float) -> float | None:
@@ -58,6 +59,12 @@ class Profile:
 
     def takes_place_of(self, other: "Profile") -> bool:
         return (self.outlet, self.purpose, self.stack_level) == (other.outlet, other.purpose, other.stack_level)
+
+
+def _limit(period: Payload) -> float:
+    if period.get("operationMode") != "CentralSetpoint":
+        return float(period["limit"])
+    return float(min(max(period["setpoint"], period.get("dischargeLimit", -inf)), period.get("limit", inf)))
 
 
 def composite_amps(

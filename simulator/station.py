@@ -16,6 +16,12 @@ class Car:
     max_amps: float = inf
     phases: int = 3
     charged_kwh: float = 0.0
+    """Net of what it takes to make up for its discharge."""
+    spare_kwh: float = 0.0
+    """How far it can go below what it came with."""
+    round_trip: float = 0.9025
+    lowest_kwh: float = 0.0
+    """The least that `charged_kwh` has been."""
 
     @property
     def is_full(self) -> bool:
@@ -35,6 +41,7 @@ class Outlet:
     transaction: str | None = None
     began: float = 0.0
     register_wh: float = 0.0
+    export_register_wh: float = 0.0
     has_had_default: bool = False
 
     @property
@@ -102,6 +109,7 @@ class Station:
             and profile.unit in quirks.rate_units
             and len(profile.limits) <= quirks.max_periods
             and profile.offsets[0] == 0
+            and (self.version == "ocpp2.1" or min(profile.limits) >= 0)
             and list(profile.offsets) == sorted(set(profile.offsets))
             and not (quirks.refuses_absolute and profile.start is not None)
         )
@@ -151,11 +159,24 @@ class Station:
 
     def limit_amps(self, outlet: Outlet, time: float, *, new_car: bool = False) -> float:
         """What it will allow at a true time, if it hears nothing more."""
-        profiles = next((held for until, held in self._lingering if time < until), self.profiles)
-        own_time, watts_per_amp = time + self.quirks.clock_error_seconds, outlet.volts * outlet.phases
-        amps = composite_amps(profiles, outlet.id, own_time, outlet.began, watts_per_amp, new_car=new_car)
+        amps = self._composite_amps(outlet, time, new_car=new_car)
         amps = outlet.max_amps if self.quirks.disobeys else min(amps, outlet.max_amps)
         return amps if amps >= MIN_AMPS - 0.01 else MIN_AMPS * self.quirks.cannot_pause
+
+    def _composite_amps(self, outlet: Outlet, time: float, *, new_car: bool = False) -> float:
+        profiles = next((held for until, held in self._lingering if time < until), self.profiles)
+        own_time, watts_per_amp = time + self.quirks.clock_error_seconds, outlet.volts * outlet.phases
+        return composite_amps(profiles, outlet.id, own_time, outlet.began, watts_per_amp, new_car=new_car)
+
+    def discharge_amps(self, outlet: Outlet, time: float) -> float:
+        """What it will ask of its car."""
+        if self.version != "ocpp2.1" or outlet.car is None:
+            return 0.0
+        return min(outlet.max_amps, max(0.0, -self._composite_amps(outlet, time)))
+
+    def given_kw(self, outlet: Outlet, time: float) -> float:
+        has_some = outlet.car is not None and outlet.car.charged_kwh > 1e-9 - outlet.car.spare_kwh
+        return self.discharge_amps(outlet, time) * outlet.volts * outlet.car_phases / 1000 * has_some
 
     def drawn_amps(self, outlet: Outlet, time: float) -> float:
         car = outlet.car
@@ -182,6 +203,11 @@ class Station:
                 kwh = max(0.0, min(kwh, car.wants_kwh - car.charged_kwh))
                 car.charged_kwh += kwh
                 outlet.register_wh += kwh * 1000
+                kwh = self.given_kw(outlet, (self.time + end) / 2) * max(0.0, end - self.time) / 3600
+                kwh = max(0.0, min(kwh, (car.charged_kwh + car.spare_kwh) * car.round_trip))
+                car.charged_kwh -= kwh / car.round_trip
+                car.lowest_kwh = min(car.lowest_kwh, car.charged_kwh)
+                outlet.export_register_wh += kwh * 1000
             self.time = max(self.time, end)
         self.time = max(self.time, until)
         self._lingering = [(end, profiles) for end, profiles in self._lingering if end > self.time]

@@ -3,9 +3,11 @@
 from fastapi import APIRouter
 
 from app.api import (
+    allocations,
     chargers,
     commands,
     events,
+    generators,
     keys,
     plans,
     prices,
@@ -25,3 +27,5 @@ for subject in (sites, wiring, prices, plans, replays, chargers, commands, token
 router.include_router(chargers.unknown_router)
 router.include_router(views.router)
 router.include_router(setpoints.router)
+router.include_router(generators.router)
+router.include_router(allocations.router)

@@ -1,8 +1,10 @@
 from app.api.access import Id, Number, Pages, Server
-from app.api.guard import router_of
+from app.api.guard import needs, router_of
 from app.paging import Page
-from app.planning import plans
+from app.planning import fronts, plans
+from app.planning.fronts import ChoiceBody, PlanFront
 from app.planning.plans import PlanSummary, PlanView
+from optimizer import ParetoSettings
 
 router = router_of("/sites/{site}", "plans")
 
@@ -22,3 +24,20 @@ async def list_plans(server: Server, site: Id, paging: Pages) -> Page[PlanSummar
 @router.get("/plans/{plan}")
 async def read_plan(server: Server, site: Id, plan: Number) -> PlanView:
     return await server.database.run(plans.read, site, plan)
+
+
+@router.get("/front")
+async def read_front(server: Server, site: Id) -> PlanFront:
+    """The trade-off that the latest `pareto` plan was chosen from."""
+    return await server.database.run(fronts.read, site)
+
+
+@router.put("/front/choice", openapi_extra=needs("operator"))
+async def choose_from_front(server: Server, site: Id, body: ChoiceBody) -> ParetoSettings:
+    """A point, or weights, in place of Entropy-TOPSIS. It holds for later plans too."""
+    return await server.database.run(fronts.choose, site, body)
+
+
+@router.delete("/front/choice", status_code=204, openapi_extra=needs("operator"))
+async def forget_choice(server: Server, site: Id) -> None:
+    await server.database.run(fronts.choose, site, None)

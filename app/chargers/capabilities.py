@@ -8,7 +8,7 @@ from app.models import Charger, Connector
 from app.values import Body, Zone
 from optimizer.rounding import DEFAULT_MAX_PERIODS
 
-Protocol = Literal["ocpp1.6", "ocpp2.0.1"]
+Protocol = Literal["ocpp1.6", "ocpp2.0.1", "ocpp2.1"]
 RateUnit = Literal["A", "W"]
 
 # A reading may be sent some seconds after it is taken, which looks the same as a slow clock.
@@ -49,13 +49,22 @@ class Overrides(Body):
     """Its energy register counts kWh although labelled Wh."""
 
 
+_NO_OVERRIDES = Overrides()
+
+
 def overrides(charger: Charger) -> Overrides:
-    return Overrides.model_validate(charger.overrides)
+    return Overrides.model_validate(charger.overrides) if charger.overrides else _NO_OVERRIDES
+
+
+def commands_discharge(charger: Charger, connector: Connector) -> bool:
+    """Neither 1.6 nor 2.0.1 has a way to ask for it."""
+    return bool(connector.max_discharge_kw) and charger.protocol == "ocpp2.1"
 
 
 def rate_unit(charger: Charger, connector: Connector) -> RateUnit:
-    preferred: RateUnit = "W" if connector.kind == "dc" else "A"
-    offered = Reported.model_validate(charger.reported).rate_units or [preferred]
+    # The standard leaves it open whether a setpoint in amps is for each phase or for all.
+    preferred: RateUnit = "W" if connector.kind == "dc" or commands_discharge(charger, connector) else "A"
+    offered: list[RateUnit] = charger.reported.get("rate_units") or [preferred]
     return overrides(charger).rate_unit or (preferred if preferred in offered else offered[0])
 
 
@@ -66,7 +75,7 @@ def clock_is_off(charger: Charger) -> bool:
 def max_periods(charger: Charger) -> int:
     """One means a constant limit, which the dispatcher moves as the plan steps. It needs no clock on the charger."""
     chosen = overrides(charger)
-    reported = Reported.model_validate(charger.reported).max_periods
+    reported = charger.reported.get("max_periods")
     # A wrongly advertised maximum can crash a charger, so more than is usual has to be asked for.
     periods = chosen.max_periods or min(reported or DEFAULT_MAX_PERIODS, DEFAULT_MAX_PERIODS)
     return 1 if chosen.relative or periods < 3 or clock_is_off(charger) else periods

@@ -30,6 +30,8 @@ class ConnectorBody(Body):
     """Per phase, on the grid side."""
     max_kw: Annotated[Kilowatts, Field(gt=0)] | None = None
     """In place of `max_amps`, as DC connectors are rated."""
+    max_discharge_kw: Annotated[Kilowatts, Field(gt=0)] | None = None
+    """If it is bidirectional. Discharge also takes OCPP 2.1."""
     min_amps: int = Field(6, ge=1, le=1000)
     phases: Literal[1, 3]
     rotation: Annotated[list[Line], BeforeValidator(_lines)] | None = None

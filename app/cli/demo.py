@@ -122,6 +122,7 @@ class _Depot:
     async def run(self, announce: Callable[[], None]) -> None:
         site = {"timezone": ZONE, "capacity_kw": CAPACITY_KW, "voltage": 230, "phases": 3, "settle_seconds": 1}
         site |= {"simulated": True, "driver_access": "first-scan", "driver_charge_now": True}
+        site |= {"allocation": {"drivers_may_ask": True}}
         await self._request("PUT", f"/sites/{SITE}", json=site)
         await self._request("PUT", f"/sites/{SITE}/tariff", json=TARIFF)
         for charger in self._chargers:

@@ -7,7 +7,10 @@ from typing import Annotated
 
 import typer
 
+from app.cli import pareto
+from app.cli.behaviour import behaviour
 from app.cli.replay_command import replay
+from app.cli.size import size
 from app.errors import UserError
 
 cli = typer.Typer(
@@ -105,18 +108,28 @@ def restore(file: Annotated[Path, typer.Argument(help="A backup.")], data_dir: D
 def plan(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="Slots, prices, a capacity and cars.")],
     strategy: Annotated[
-        str, typer.Option(help="otcsa, cost-fairness, lookahead, tracking, asap, even, least-laxity, fsc1 or fsc2.")
+        str,
+        typer.Option(help="otcsa, cost-fairness, lookahead, tracking, pareto, asap, even, least-laxity, fsc1 or fsc2."),
     ] = "otcsa",
     beta: Annotated[float | None, typer.Option(help="For cost-fairness: 0 is all cost, 1 all fairness.")] = None,
     as_json: AsJson = False,
+    objectives: pareto.Objectives = None,
+    mode: pareto.Mode = None,
+    weights: pareto.Weights = None,
+    seed: pareto.Seed = None,
+    point: Annotated[
+        int | None, typer.Option(min=0, help="Take this point of the front.", rich_help_panel=pareto.PANEL)
+    ] = None,
 ) -> None:
     """Solve one problem file, with no server."""
     from app.cli.plan import run_plan
 
-    run_plan(problem, strategy, beta, as_json=as_json)
+    run_plan(problem, strategy, beta, pareto.ParetoOptions(objectives, mode, weights, seed), point, as_json=as_json)
 
 
 cli.command()(replay)
+cli.command()(size)
+cli.add_typer(behaviour, name="behaviour")
 
 
 def main() -> None:

@@ -6,20 +6,24 @@ from math import inf
 from pathlib import Path
 from typing import TypeVar
 
+from pydantic import TypeAdapter
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from app.cli.tables import new_table
 from app.errors import InvalidError, UserError
-from app.files.series import PRICE, SeriesOptions, read_series
+from app.files.generation import GenerationOptions, read_generation, to_power
+from app.files.series import POWER, PRICE, Series, SeriesOptions, read_series
 from app.files.sessions import COLUMN_NAMES, SessionOptions, listed, read_sessions
 from app.files.text import read_file, read_model
 from app.replay.results import Outcome, compare
 from app.replay.setting import Setting
-from app.replay.summary import COLUMNS, describe, rows
+from app.replay.summary import COLUMNS, describe, discharges, rows
 from app.sessions.history import Visit
+from app.sites.generators import GeneratorBody
 from app.steps import Steps
 from app.tariffs.tariff import Tariff
+from optimizer.battery import TaperSteps
 
 T = TypeVar("T")
 
@@ -27,7 +31,7 @@ T = TypeVar("T")
 _FLAGS = {"set date_order": "set --date-order", "set decimal": "set --decimal", "set unit": "set --price-unit"}
 
 
-def _from_file(path: Path, read: Callable[[bytes], T]) -> T:
+def from_file(path: Path, read: Callable[[bytes], T]) -> T:
     try:
         return read(read_file(path))
     except UserError as error:
@@ -38,14 +42,14 @@ def _from_file(path: Path, read: Callable[[bytes], T]) -> T:
 
 
 def load_tariff(path: Path) -> Tariff:
-    return _from_file(path, lambda data: read_model(data, Tariff))
+    return from_file(path, lambda data: read_model(data, Tariff))
 
 
 def load_sessions(paths: Sequence[Path], options: SessionOptions) -> tuple[list[Visit], list[str]]:
     """All the files' sessions as one, and what a user should know of how they were read."""
     visits, notes = [], []
     for path in paths:
-        sessions = _from_file(path, lambda data: read_sessions(data, options))
+        sessions = from_file(path, lambda data: read_sessions(data, options))
         columns = ", ".join(f"{name} from {title!r}" for name, title in sessions.columns.items() if name != title)
         told = [f"read {columns}"] if columns else []
         total = len(sessions.visits) + sum(map(len, sessions.skipped.values()))
@@ -56,11 +60,45 @@ def load_sessions(paths: Sequence[Path], options: SessionOptions) -> tuple[list[
 
 
 def load_prices(path: Path, options: SeriesOptions, zone: str, adder: float, factor: float) -> tuple[Steps, list[str]]:
-    series = _from_file(path, lambda data: read_series(data, PRICE, options, zone))
+    series = from_file(path, lambda data: read_series(data, PRICE, options, zone))
     spans = [
         (span.start.timestamp(), span.end.timestamp(), (float(span.value) + adder) * factor) for span in series.spans
     ]
     return Steps.spans(spans, elsewhere=inf), [f"{path.name}: {note}" for note in series.notes]
+
+
+def load_power(path: Path, options: SeriesOptions, zone: str) -> tuple[Steps, list[str]]:
+    series = from_file(path, lambda data: read_series(data, POWER, options, zone))
+    return _steps(series, [float(span.value) for span in series.spans]), [
+        f"{path.name}: {note}" for note in series.notes
+    ]
+
+
+def load_generation(
+    path: Path, kind: str, rated_kw: float | None, options: SeriesOptions, zone: str
+) -> tuple[Steps, list[str]]:
+    series, source = from_file(path, lambda data: read_generation(data, GenerationOptions(**dict(options)), zone, kind))
+    if source != "power" and not rated_kw:
+        raise InvalidError(f"is needed, as {path.name} holds {source}", f"--{kind}-kw")
+    model = GeneratorBody.model_validate({"kind": kind, "rated_kw": rated_kw or 1e6}).model()
+    power_kw = to_power([float(span.value) for span in series.spans], source, model)
+    return _steps(series, power_kw), [f"{path.name}: {note}" for note in series.notes]
+
+
+def _steps(series: Series, values: Sequence[float]) -> Steps:
+    spans = zip(series.spans, values, strict=True)
+    return Steps.spans([(span.start.timestamp(), span.end.timestamp(), value) for span, value in spans], elsewhere=0)
+
+
+def taper_steps(text: str | None) -> tuple[tuple[float, float], ...]:
+    try:
+        pairs = [part.split(":") for part in text.split(",")] if text else []
+        steps = TypeAdapter(TaperSteps).validate_python([{"from_soc_percent": soc, "max_kw": kw} for soc, kw in pairs])
+    except ValueError:
+        raise InvalidError(
+            "write it as PERCENT:KW with commas, the percentages rising and the kW falling", "--taper"
+        ) from None
+    return tuple((step.from_soc_percent, step.max_kw) for step in steps)
 
 
 def column_mapping(pairs: Sequence[str]) -> dict[str, str]:
@@ -103,3 +141,5 @@ def _print(setting: Setting, outcomes: Mapping[str, Outcome]) -> None:
     for row in rows({name: outcome.summary for name, outcome in outcomes.items()}):
         table.add_row(*row)
     console.print(describe(setting), table)
+    for line in discharges({name: outcome.summary for name, outcome in outcomes.items()}):
+        console.print(f"{line.capitalize()}.")

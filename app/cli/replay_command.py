@@ -2,16 +2,19 @@
 
 from datetime import datetime
 from math import inf, isfinite
+from operator import add
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from typer import Argument, Option
 
+from app.cli import pareto
 from app.errors import InvalidError
 
 _DATE = ["%Y-%m-%d"]
 _OUTPUT, _NEEDS, _PRICES, _READING = "Output", "Needs and currents", "Prices", "Reading files"
+_SITE, _BATTERIES = "Generation and other load", "Batteries"
 
 
 def replay(
@@ -51,6 +54,42 @@ def replay(
     price_unit: Annotated[str | None, Option(help="kWh, MWh or ct/kWh.", rich_help_panel=_PRICES)] = None,
     adder_per_kwh: Annotated[float, Option(help="Added to each price.", rich_help_panel=_PRICES)] = 0,
     tax_factor: Annotated[float, Option(min=0, max=10, help="Applied after the adder.", rich_help_panel=_PRICES)] = 1,
+    base_load: Annotated[Path | None, Option(help="A series of kW.", rich_help_panel=_SITE)] = None,
+    solar: Annotated[
+        Path | None, Option(help="A series of kW, of output per kW, or of irradiance.", rich_help_panel=_SITE)
+    ] = None,
+    solar_kw: Annotated[
+        float | None, Option(min=0.001, max=1e6, help="The panels' rating.", rich_help_panel=_SITE)
+    ] = None,
+    wind: Annotated[
+        Path | None, Option(help="A series of kW, of output per kW, or of wind speed.", rich_help_panel=_SITE)
+    ] = None,
+    wind_kw: Annotated[
+        float | None, Option(min=0.001, max=1e6, help="The turbine's rating.", rich_help_panel=_SITE)
+    ] = None,
+    export_limit_kw: Annotated[
+        float | None, Option(min=0, help="The most sent to the grid.", rich_help_panel=_SITE)
+    ] = None,
+    discharge: Annotated[
+        bool, Option("--discharge", help="Every car opts in, at its max_kw.", rich_help_panel=_BATTERIES)
+    ] = False,
+    battery_kwh: Annotated[float, Option(min=1, help="For sessions that give none.", rich_help_panel=_BATTERIES)] = 60,
+    min_soc_percent: Annotated[float, Option(min=0, max=100, help="The floor.", rich_help_panel=_BATTERIES)] = 20,
+    wear_cost_per_kwh: Annotated[
+        float, Option(min=0, help="Of what leaves a battery.", rich_help_panel=_BATTERIES)
+    ] = 0,
+    efficiency: Annotated[float, Option(min=0.5, max=1, help="Each way.", rich_help_panel=_BATTERIES)] = 0.95,
+    taper: Annotated[
+        str | None,
+        Option(metavar="PERCENT:KW,…", help="The most power from each charge on.", rich_help_panel=_BATTERIES),
+    ] = None,
+    scheduling_window: Annotated[
+        bool, Option("--scheduling-window", help="Keep no car waiting for long.", rich_help_panel=_BATTERIES)
+    ] = False,
+    objectives: pareto.Objectives = None,
+    mode: pareto.Mode = None,
+    weights: pareto.Weights = None,
+    seed: pareto.Seed = None,
     column: Annotated[
         list[str] | None, Option(metavar="NAME=TITLE", help="Which column holds a field.", rich_help_panel=_READING)
     ] = None,
@@ -64,11 +103,29 @@ def replay(
     from app.files.series import SeriesOptions
     from app.files.sessions import SessionOptions
     from app.replay.setting import NO_PRICES, RealCurrents, Setting, check_strategies
+    from app.replay.site import Batteries, Microgrid
     from app.sessions.learning import DEFAULT_QUANTILE
+    from app.steps import ZERO
     from app.values import check_zone
+    from optimizer import ParetoSettings
     from optimizer.problem import DEFAULT_BETA
 
-    numbers = (capacity_kw, max_kw, beta, quantile, voltage, adder_per_kwh, tax_factor)
+    numbers = (
+        capacity_kw,
+        max_kw,
+        beta,
+        quantile,
+        voltage,
+        adder_per_kwh,
+        tax_factor,
+        solar_kw,
+        wind_kw,
+        export_limit_kw,
+        battery_kwh,
+        min_soc_percent,
+        wear_cost_per_kwh,
+        efficiency,
+    )
     try:
         zone = ZoneInfo(check_zone(timezone))
         strategies = check_strategies([name.strip() for name in strategy.split(",")])
@@ -88,6 +145,17 @@ def replay(
         options = SeriesOptions(unit=price_unit, date_order=date_order, decimal=decimal, encoding=encoding)
         uploaded, price_notes = steps.load_prices(prices, options, timezone, adder_per_kwh, tax_factor)
         notes += price_notes
+    options, base_kw, made_kw = SeriesOptions(date_order=date_order, decimal=decimal, encoding=encoding), ZERO, ZERO
+    if base_load is not None:
+        base_kw, more = steps.load_power(base_load, options, timezone)
+        notes += more
+    for kind, path, rated_kw in (("solar", solar, solar_kw), ("wind", wind, wind_kw)):
+        if path is not None:
+            power_kw, more = steps.load_generation(path, kind, rated_kw, options, timezone)
+            made_kw, notes = made_kw.combine(power_kw, add), notes + more
+    batteries = Batteries(
+        discharge, battery_kwh, min_soc_percent, wear_cost_per_kwh, efficiency, steps.taper_steps(taper)
+    )
     setting = Setting(
         visits,
         start.replace(tzinfo=zone).timestamp() if start else -inf,
@@ -100,5 +168,9 @@ def replay(
         quantile=(quantile or DEFAULT_QUANTILE) if learn else None,
         currents=RealCurrents(voltage, min_amps) if real_currents else None,
         beta=DEFAULT_BETA if beta is None else beta,
+        microgrid=Microgrid(base_kw, made_kw, export_limit_kw),
+        batteries=batteries if discharge or taper else None,
+        scheduling_window=scheduling_window,
+        pareto=pareto.ParetoOptions(objectives, mode, weights, seed).over(ParetoSettings()),
     )
     steps.run_replay(", ".join(path.name for path in sessions), setting, strategies, notes, html, as_json=as_json)

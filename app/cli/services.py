@@ -1,5 +1,6 @@
 """The commands that run until they are stopped."""
 
+import gc
 import logging
 import os
 import resource
@@ -115,6 +116,9 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
     runtime = Runtime.of(settings)
     app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url, settings))
     running = listening.Server(app, settings, ports, before_stop=runtime.audience.close)
+    # A full collection that walks all the imported modules stops every socket for a tenth of a second.
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 50)
     running.run()
     if not running.started:
         raise StartupError("the server did not start; the cause is above")

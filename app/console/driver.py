@@ -1,11 +1,9 @@
 """The page behind a connector's QR code. It is a plain form, and needs no script."""
 
-import hmac
 import json
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
-from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Request, Response
@@ -13,23 +11,18 @@ from fastapi.responses import RedirectResponse
 
 from app.access import audit
 from app.access.keys import new_key
-from app.access.proxies import address_of, is_encrypted
-from app.access.sign_ins import csrf_token
+from app.access.proxies import address_of
 from app.api.access import Server
-from app.api.bodies import read_body
-from app.console import pages
+from app.console import pages, phones
 from app.db import UNAVAILABLE, Db
 from app.drivers import claims, codes, wishes
-from app.errors import ForbiddenError, InvalidError, NotFoundError, UserError
+from app.errors import InvalidError, NotFoundError, UserError
 from app.models import Revision
 from app.runtime import Runtime
 from app.sessions import progress
 from app.sessions.reasons import clock
 
 router = APIRouter(prefix=codes.PATH, include_in_schema=False)
-
-_COOKIE, _COOKIE_SECONDS = "chargeloom_phone", 365 * 86_400
-_MOST_FORM_BYTES = 2048
 
 
 @router.get("/{code}")
@@ -39,13 +32,10 @@ async def show(server: Server, request: Request, code: str) -> Response:
 
 @router.post("/{code}")
 async def act(server: Server, request: Request, code: str) -> Response:
-    form = dict(parse_qsl((await read_body(request, _MOST_FORM_BYTES)).decode(errors="replace")))
-    phone = request.cookies.get(_COOKIE, "")
+    form: dict[str, str] = {}
     try:
-        if not phone or not hmac.compare_digest(
-            form.get("csrf", "").encode(errors="replace"), csrf_token(phone).encode()
-        ):
-            raise ForbiddenError("This page needs cookies, and had expired. Try again.")
+        form = await phones.read_form(request)
+        phone = phones.check(request, form)
         if wait := server.driver_changes.attempt(code[:64], new_key().encode()):
             return await _page(server, request, code, f"Too many changes. Try again in {wait} seconds.", 429, form)
         refusal = await server.database.run(_act, code, phone, form, address_of(request), server.clock.now())
@@ -66,12 +56,19 @@ def _act(db: Db, code: str, phone: str, form: Mapping[str, str], address: str, n
     if action == "contest":
         claims.contest(db, visit)
     elif action == "need":
-        wishes.set_need(db, visit, form.get("energy", ""), form.get("departure", ""), now)
+        wishes.set_need(
+            db,
+            visit,
+            form.get("energy", ""),
+            form.get("departure", ""),
+            now,
+            form.get("floor", "") if "give" in form else None,
+        )
     elif action in ("now", "smart"):
         wishes.set_charge_now(db, visit, wanted=action == "now")
     elif action != "claim":
         raise InvalidError("That is not something that this page does.")
-    said = json.dumps({name: form[name] for name in ("do", "energy", "departure") if name in form})
+    said = json.dumps({name: form[name] for name in ("do", "energy", "departure", "give", "floor") if name in form})
     path = f"{codes.PATH}/… session {visit.session and visit.session.id}"
     entry = audit.begin(db, "(driver)", address, "POST", path, visit.site.id, visit.charger.id, said)
     audit.finish(db, entry, 422 if refusal else 303, refusal, None)
@@ -86,7 +83,7 @@ async def _page(
     status: int = 200,
     typed: Mapping[str, str] | None = None,
 ) -> Response:
-    phone = request.cookies.get(_COOKIE) or new_key()
+    phone = phones.of(request)
     try:
         shown = await server.database.run(_shown, code, phone, server.clock.now())
     except NotFoundError:
@@ -94,15 +91,15 @@ async def _page(
     except UNAVAILABLE:
         return pages.render("driver.html", 503, state="away", error=None, place=None)
     shown |= {name: typed[name] for name in ("energy", "departure") if typed and name in typed}
-    response = pages.render("driver.html", status, error=error, csrf=csrf_token(phone), **shown)
-    response.set_cookie(_COOKIE, phone, _COOKIE_SECONDS, path=codes.PATH, httponly=True, secure=is_encrypted(request))
-    return response
+    return phones.render(request, phone, "driver.html", status, error=error, **shown)
 
 
 def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
     visit = claims.look(db, code, phone, now)
     place = f"{visit.charger.id}, connector {visit.connector.id}"
     shown: dict[str, Any] = {"state": visit.state, "place": place, "characters": claims.TAG_CHARACTERS}
+    if visit.site.allocation["drivers_may_ask"]:
+        shown["site_page"] = codes.site_path(visit.site)
     if visit.session is None or visit.state != "mine":
         return shown
     going, zone = progress.read(db, visit.session.id, now), ZoneInfo(visit.site.timezone)
@@ -111,12 +108,16 @@ def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
     return shown | {
         "going": going,
         "need": need,
+        "net_kwh": visit.session.net_kwh,
         "is_planning": revision.planned_revision < revision.revision,
         "finish": going.expected_finish and clock(going.expected_finish, now, zone),
         "leaves": clock(need.departure, now, zone),
         "zone": zone.key.rpartition("/")[2].replace("_", " "),
         "energy": f"{need.energy_kwh:.4g}",
         "departure": f"{need.departure.astimezone(zone):%Y-%m-%dT%H:%M}",
+        "may_give": wishes.may_give(visit),
+        "gives": bool(need.battery and need.battery.discharge),
+        "floor": f"{need.battery.min_soc_percent if need.battery else wishes.USUAL_FLOOR_PERCENT:g}",
         "is_fixed": wishes.is_set_by_the_site(visit.session),
         "charge_now": visit.session.charge_now,
         "may_charge_now": visit.site.driver_charge_now,

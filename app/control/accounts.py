@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import floor
 
-from sqlalchemy import or_, select
+from pydantic_core import from_json
+from sqlalchemy import ColumnElement, Text, cast, or_, select
+from sqlalchemy.orm import joinedload, lazyload
 
 from app import series
 from app.chargers import capabilities
@@ -16,12 +18,14 @@ from app.clock import Clock, moment
 from app.control.grants import Form, Grant, Outcome, Purpose, Reason
 from app.control.ledger import Account, Ledger, Occupant, Timing
 from app.control.wiring import Wiring, meter_is_stale
-from app.db import Db
+from app.db import Db, among
 from app.models import (
     Charger,
     Circuit,
     Connector,
     Curtailment,
+    GenerationForecast,
+    Generator,
     Load,
     LoadForecast,
     Profile,
@@ -31,13 +35,20 @@ from app.models import (
     Tracking,
 )
 from app.sessions.needs import Policy, load_policies
-from app.steps import Steps
+from app.steps import ZERO, Steps
 
 Place = tuple[str, int]
 """A charger and one of its connectors."""
 
 PATIENCE_WALL_SECONDS = 5.0
 FORESIGHT = timedelta(days=8)
+_TWILIGHT = timedelta(minutes=30)
+
+_GRANTS = select(
+    *(Profile.charger_id, Profile.connector_id, Profile.id, Profile.purpose, Profile.reason),
+    *(cast(Profile.amps, Text), cast(Profile.form, Text), Profile.sent_at, Profile.session_id, Profile.attempt),
+    *(Profile.outcome, Profile.answered_at, Profile.doubted, Profile.released_at),
+).order_by(Profile.id)
 
 
 @dataclass(frozen=True)
@@ -91,11 +102,12 @@ def latest_plan(db: Db, site_id: str) -> StoredPlan | None:
 
 
 def load_wiring(db: Db, site: Site, now: datetime) -> Wiring:
+    chargers = select(Charger).options(lazyload(Charger.site), joinedload(Charger.connectors))
     loads = db.scalars(select(Load).filter_by(site_id=site.id)).all()
     return Wiring(
         site,
         circuits=db.scalars(select(Circuit).filter_by(site_id=site.id).order_by(Circuit.id)).all(),
-        chargers=db.scalars(select(Charger).filter_by(site_id=site.id).order_by(Charger.id)).all(),
+        chargers=db.scalars(chargers.filter_by(site_id=site.id).order_by(Charger.id)).unique().all(),
         curtailments=db.scalars(select(Curtailment).filter_by(site_id=site.id).where(Curtailment.end > now)).all(),
         loads=loads,
         forecasts={
@@ -107,35 +119,68 @@ def load_wiring(db: Db, site: Site, now: datetime) -> Wiring:
         },
         now=now.timestamp(),
         tracking=db.get(Tracking, site.id),
+        generators=_generators(db, site, now) if site.export_limit_kw else (),
     )
+
+
+def _generators(db: Db, site: Site, now: datetime) -> list[tuple[str | None, Steps]]:
+    """Each counts at its rating, but for solar panels at times that their forecast says are well into the night."""
+    listed = []
+    for each in db.scalars(select(Generator).filter_by(site_id=site.id)).all():
+        most_kw = Steps.constant(each.rated_kw)
+        if each.kind == "solar":
+            owner = {"site_id": site.id, "generator_id": each.id}
+            spans = series.read(db, GenerationForecast, owner, now - _TWILIGHT, now + FORESIGHT)
+            lit = [(start, end, each.rated_kw * (kw > 0)) for start, end, kw in spans]
+            most_kw = Steps.spans(lit, elsewhere=each.rated_kw).widened(_TWILIGHT.seconds)
+        listed.append((each.circuit, most_kw))
+    return listed
 
 
 def load_grants(db: Db, charger_ids: Collection[str], since: datetime) -> dict[Place, list[Grant]]:
     """The grants that counted at some time from `since` on."""
+    counted = or_(Profile.released_at.is_(None), Profile.released_at > since)
+    return read_grants(db, among(Profile.charger_id, charger_ids), counted)
+
+
+def read_grants(db: Db, *conditions: ColumnElement[bool]) -> dict[Place, list[Grant]]:
     grants = defaultdict(list)
-    for profile in db.execute(
-        select(Profile.__table__)
-        .where(Profile.charger_id.in_(charger_ids), or_(Profile.released_at.is_(None), Profile.released_at > since))
-        .order_by(Profile.id)
-    ):
-        grants[profile.charger_id, profile.connector_id].append(as_grant(profile))  # type: ignore[arg-type]
+    for charger_id, connector_id, *stored in db.connection().execute(_GRANTS.where(*conditions)).all():
+        grants[charger_id, connector_id].append(_as_grant(*stored))
     return grants
 
 
-def as_grant(profile: Profile) -> Grant:
+@lru_cache(maxsize=1 << 15)
+def _as_grant(
+    number: int,
+    purpose: str,
+    reason: str,
+    amps: str,
+    form: str,
+    sent_at: datetime,
+    session_id: int | None,
+    attempt: int,
+    outcome: str,
+    answered_at: datetime | None,
+    doubted: bool,
+    released_at: datetime | None,
+) -> Grant:
+    """Nearly all of a site's rows are the same from one look to the next."""
+    charge, discharge = Steps.from_json(from_json(amps)).parts()
     return Grant(
-        id=profile.id,
-        purpose=Purpose(profile.purpose),
-        reason=Reason(profile.reason),
-        amps=Steps.from_json(profile.amps),
-        form=Form(**profile.form),
-        sent_at=profile.sent_at.timestamp(),
-        session_id=profile.session_id,
-        attempt=profile.attempt,
-        outcome=Outcome(profile.outcome),
-        answered_at=profile.answered_at.timestamp() if profile.answered_at else None,
-        doubted=profile.doubted,
-        released_at=profile.released_at.timestamp() if profile.released_at else None,
+        id=number,
+        purpose=Purpose(purpose),
+        reason=Reason(reason),
+        amps=charge,
+        discharge=discharge,
+        form=Form(**from_json(form)),
+        sent_at=sent_at.timestamp(),
+        session_id=session_id,
+        attempt=attempt,
+        outcome=Outcome(outcome),
+        answered_at=answered_at.timestamp() if answered_at else None,
+        doubted=doubted,
+        released_at=released_at.timestamp() if released_at else None,
     )
 
 
@@ -176,6 +221,8 @@ def account(
         clock_lag_seconds=wiring.site.clock_skew_seconds + max(0, charger.clock_offset_seconds or 0),
         grants=tuple(grants),
         session=session,
+        discharge_amps=min(feed.rating_amps, (connector.max_discharge_kw or 0) / feed.meter_kw_per_amp),
+        commands_discharge=capabilities.commands_discharge(charger, connector),
     )
 
 
@@ -183,7 +230,8 @@ def _occupant(
     wiring: Wiring, charger: Charger, connector: Connector, session: Session, policy: Policy, plan: StoredPlan | None
 ) -> Occupant:
     targets = plan.targets if plan else {}
-    target = targets.get(str(session.id))
+    stored = targets.get(str(session.id))
+    target, discharge = Steps.from_json(stored).parts() if stored else (None, ZERO)
     return Occupant(
         id=session.id,
         reference=session.reference or "",
@@ -192,5 +240,6 @@ def _occupant(
         priority=policy.priority,
         refused=session.refused,
         planned=str(session.id) in targets,
-        target=Steps.from_json(target) if target else None,
+        target=target,
+        discharge=discharge,
     )

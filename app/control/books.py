@@ -1,20 +1,21 @@
 """Writes to the ledger. Nothing else adds or changes a row of `profiles`."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 from sqlalchemy import or_, select, update
 
 from app import changes
 from app.clock import Clock, moment
-from app.control.accounts import SiteState, as_grant, as_time, load_state
+from app.control.accounts import SiteState, as_time, load_state, read_grants
 from app.control.dispatch import Order, decide
 from app.control.grants import Grant, Outcome, Purpose, Reason, book
 from app.control.ledger import Account
 from app.control.wiring import meter_expires_at
-from app.db import Db, lock_site
+from app.db import Db, among, insert_many, lock_site, update_many
 from app.models import Charger, Profile, Revision, Site
 from app.steps import Steps
 from app.tracking.follow import follow
@@ -46,74 +47,97 @@ def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Coll
     ledger, step_at = follow(db, state)
     decision = decide(ledger, reachable.intersection(ready))
 
-    profiles = [_as_profile(order) for order in decision.orders]
-    db.add_all(profiles)
-    db.flush()
+    orders = _enter(db, decision.orders)
     now = state.ledger.now
     outdated = state.plan and state.plan.basis != state.basis(decision.basis)
     if outdated and state.plan and db.get_one(Revision, site_id).revision == state.plan.revision:
         changes.replan(db, site_id, "availability")
-    if ledger.is_overbooked:
+    if decision.is_overbooked:
         changes.suspect(db, site_id)
     moments = [decision.next_at, step_at, *(meter_expires_at(load) for load in state.wiring.loads)]
     if decision.orders:
         moments.append(now + state.ledger.timing.patience_seconds)
     return Round(
-        orders=[
-            replace(order, grant=replace(order.grant, id=profile.id))
-            for order, profile in zip(decision.orders, profiles, strict=True)
-        ],
+        orders=orders,
         next_at=min((moment for moment in moments if moment and moment > now), default=None),
         fenced=[charger_id for charger_id in sockets if charger_id not in reachable],
-        unread={charger.id: _unread(state, charger) for charger in chargers},
+        unread=_unread(state, chargers),
     )
 
 
-def _unread(state: SiteState, charger: Charger) -> list[int]:
-    sessions = {each.connector_id: each for each in state.sessions.values() if each.charger_id == charger.id}
+def _unread(state: SiteState, chargers: Sequence[Charger]) -> dict[str, list[int]]:
     since = moment(state.ledger.now) - _READING_LASTS
+    is_late = {(each.charger_id, each.connector_id): each.metered_at < since for each in state.sessions.values()}
+    return {
+        charger.id: [
+            each.id for each in charger.connectors if is_late.get((charger.id, each.id), each.status == "charging")
+        ]
+        for charger in chargers
+    }
+
+
+def _enter(db: Db, orders: Sequence[Order]) -> list[Order]:
+    """The same orders, their grants numbered. A connector has at most one of each purpose."""
+    if not orders:
+        return []
+    entered = insert_many(Profile, [_as_row(order) for order in orders])
+    rows = db.execute(entered.returning(Profile.charger_id, Profile.connector_id, Profile.purpose, Profile.id))
+    ids = {(charger_id, connector_id, purpose): number for charger_id, connector_id, purpose, number in rows}
     return [
-        connector.id
-        for connector in charger.connectors
-        if (sessions[connector.id].metered_at < since if connector.id in sessions else connector.status == "charging")
+        Order(account, replace(grant, id=ids[account.charger_id, account.connector_id, grant.purpose]), urgent)
+        for account, grant, urgent in ((order.account, order.grant, order.urgent) for order in orders)
     ]
 
 
-def _as_profile(order: Order) -> Profile:
+def _as_row(order: Order) -> dict[str, Any]:
     grant = order.grant
-    return Profile(
-        charger_id=order.account.charger_id,
-        connector_id=order.account.connector_id,
-        session_id=grant.session_id,
-        purpose=grant.purpose.value,
-        reason=grant.reason.value,
-        amps=grant.amps.to_json(),
-        form=asdict(grant.form),
-        attempt=grant.attempt,
-        sent_at=moment(grant.sent_at),
-        outcome=grant.outcome.value,
-        doubted=grant.doubted,
-    )
-
-
-def record_answer(db: Db, charger: Charger, connector_id: int, grant_id: int, outcome: Outcome, now: datetime) -> None:
-    profiles = {
-        profile.id: profile
-        for profile in db.scalars(
-            select(Profile)
-            .filter_by(charger_id=charger.id, connector_id=connector_id)
-            .where(or_(Profile.released_at.is_(None), Profile.id == grant_id))
-            .order_by(Profile.id)
-        )
+    return {
+        "charger_id": order.account.charger_id,
+        "connector_id": order.account.connector_id,
+        "session_id": grant.session_id,
+        "purpose": grant.purpose.value,
+        "reason": grant.reason.value,
+        "amps": grant.amps.less(grant.discharge).to_json(),
+        "form": vars(grant.form),
+        "attempt": grant.attempt,
+        "sent_at": moment(grant.sent_at),
+        "outcome": grant.outcome.value,
+        "doubted": grant.doubted,
     }
-    if grant_id not in profiles:
-        return
-    grants = [as_grant(profile) for profile in profiles.values()]
-    for grant in book(grants, grant_id, outcome, now.timestamp(), charger.site.settle_seconds):
-        profile = profiles[grant.id]
-        profile.outcome, profile.doubted = grant.outcome.value, grant.doubted
-        profile.answered_at, profile.released_at = as_time(grant.answered_at), as_time(grant.released_at)
-    changes.redispatch(db, charger.site_id)
+
+
+@dataclass(frozen=True)
+class Answer:
+    charger: Charger
+    connector_id: int
+    grant_id: int
+    outcome: Outcome
+    at: datetime
+
+
+def record_answers(db: Db, answers: Sequence[Answer]) -> None:
+    """In the order in which they came."""
+    entries = read_grants(
+        db,
+        among(Profile.charger_id, {answer.charger.id for answer in answers}),
+        or_(Profile.released_at.is_(None), among(Profile.id, {answer.grant_id for answer in answers})),
+    )
+    changed: dict[int, Grant] = {}
+    for answer in answers:
+        grants = [changed.get(grant.id, grant) for grant in entries[answer.charger.id, answer.connector_id]]
+        if any(grant.id == answer.grant_id for grant in grants):
+            booked = book(
+                grants, answer.grant_id, answer.outcome, answer.at.timestamp(), answer.charger.site.settle_seconds
+            )
+            changed |= {grant.id: grant for grant in booked}
+            changes.redispatch(db, answer.charger.site_id)
+    if changed:
+        rows = [
+            {"id": grant.id, "outcome": grant.outcome.value, "doubted": grant.doubted}
+            | {"answered_at": as_time(grant.answered_at), "released_at": as_time(grant.released_at)}
+            for grant in changed.values()
+        ]
+        db.execute(update_many(Profile, "id", rows))
 
 
 def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Purpose | None = None) -> None:
@@ -129,12 +153,14 @@ def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Pu
 
 def assume_the_worst(db: Db, accounts: Sequence[Account], now: datetime) -> None:
     """Enter an unanswered profile at its rating, of each purpose, for connectors that could be holding anything."""
+    orders = []
     for account in accounts:
         for purpose in Purpose:
             worst = Grant(
                 0, purpose, Reason.UNKNOWN, Steps.constant(account.rating_amps), account.form, now.timestamp()
             )
-            db.add(_as_profile(Order(account, replace(worst, outcome=Outcome.UNANSWERED, doubted=True), urgent=False)))
+            orders.append(Order(account, replace(worst, outcome=Outcome.UNANSWERED, doubted=True), urgent=False))
+    _enter(db, orders)
 
 
 def release_session(db: Db, session_id: int, now: datetime) -> None:

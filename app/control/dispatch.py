@@ -3,10 +3,13 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from app.control.goals import Goal, Reserve, lowered, session_goals
+from app.control.exports import Exports
+from app.control.goals import Goal, Reserve, lowered, session_goals, with_discharge
 from app.control.grants import Grant, Outcome, Purpose, Reason
 from app.control.ledger import TOLERANCE, Account, Ledger, amps_within, usable
 from app.steps import ZERO, Floats, Steps
@@ -33,19 +36,21 @@ class Decision:
     next_at: float | None
     """When the answer could change with no news from outside."""
     basis: str
+    is_overbooked: bool
 
 
 def decide(ledger: Ledger, reachable: Collection[str]) -> Decision:
     """`reachable` holds the chargers that this process can send to. Every process arrives at the same goals."""
     reserve = Reserve(ledger)
     dispatch = _Dispatch(ledger, reserve)
+    is_overbooked = ledger.is_overbooked or dispatch.exports.is_overbooked
     orders = [
         order
         for index, account in enumerate(ledger.accounts)
         if account.online and account.charger_id in reachable and (order := dispatch.next_order(index))
     ]
     moments = [moment for moment in (*dispatch.waits, *_moments(ledger)) if moment > ledger.now]
-    return Decision(orders, min(moments, default=None), basis(ledger, reserve))
+    return Decision(orders, min(moments, default=None), basis(ledger, reserve), is_overbooked)
 
 
 def basis(ledger: Ledger, reserve: Reserve) -> str:
@@ -54,7 +59,8 @@ def basis(ledger: Ledger, reserve: Reserve) -> str:
     for account, stuck, envelope in zip(ledger.accounts, reserve.stuck, reserve.envelopes, strict=True):
         set_aside = max(float(envelope.any_car[-1]), account.floor_amps)
         if account.session or set_aside or envelope.any_car.any():
-            facts.append((account.charger_id, account.connector_id, stuck, set_aside, account.max_periods))
+            abilities = account.max_periods, account.can_discharge
+            facts.append((account.charger_id, account.connector_id, stuck, set_aside, *abilities))
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
@@ -79,21 +85,23 @@ class _Dispatch:
         self.ledger = ledger
         self.waits: list[float] = []
         self.reserved = ledger.reserved.copy()
-        sessions = session_goals(ledger, reserve)
+        self.exports = Exports(ledger)
+        sessions = with_discharge(ledger, session_goals(ledger, reserve), self.exports.left_by(reserve.stuck))
+        defaults = [ZERO if amps is ledger.nothing else ledger.steps(amps) for amps in reserve.default_amps]
         self.goals = [
-            self._goals(
-                account,
-                Goal(ledger.steps(amps).narrowed(ledger.timing.skew_seconds), Reason.DEFAULT),
-                sessions.get(index),
-            )
-            for index, (account, amps) in enumerate(zip(ledger.accounts, reserve.default_amps, strict=True))
+            self._goals(account, Goal(amps.narrowed(ledger.timing.skew_seconds), Reason.DEFAULT), sessions.get(index))
+            for index, (account, amps) in enumerate(zip(ledger.accounts, defaults, strict=True))
         ]
-        wanted = np.zeros_like(self.reserved)
-        for index, account in enumerate(ledger.accounts):
-            hoped_for = [self._grant(account, purpose, goal) for purpose, goal in self.goals[index].items()]
-            wanted += ledger.usage(account, ledger.envelope(account, hoped_for))
-        self.contested = wanted > ledger.room + TOLERANCE
+
+    @cached_property
+    def contested(self) -> NDArray[np.bool_]:
         """Bounds by times: where someone has to come down before all the goals can be reached."""
+        ledger = self.ledger
+        hoped_for = [
+            ledger.envelope(account, [self._grant(account, purpose, goal) for purpose, goal in goals.items()])
+            for account, goals in zip(ledger.accounts, self.goals, strict=True)
+        ]
+        return ledger.total_usage(ledger.accounts, hoped_for) > ledger.room + TOLERANCE
 
     def _goals(self, account: Account, default: Goal, session: Goal | None) -> dict[Purpose, Goal]:
         """In the order they are to be sent."""
@@ -116,9 +124,14 @@ class _Dispatch:
         """As the charger can hold it."""
         if goal.reason == Reason.CLEAR:
             return goal
-        amps = goal.amps.since(self.ledger.now - self.ledger.timing.skew_seconds).coarsened(account.max_periods)
+        start = self.ledger.now - self.ledger.timing.skew_seconds
+        amps, discharge = goal.amps.since(start).coarsened(account.max_periods), goal.discharge.since(start)
+        if discharge != ZERO and len(goal.amps.since(start).less(discharge).values) > account.max_periods:
+            discharge = ZERO
         lowest = account.lowest_amps(purpose)
-        return Goal(amps.map(lambda value: value if value >= account.min_amps else lowest), goal.reason)
+        if any(lowest != value < account.min_amps for value in amps.values):
+            amps = amps.map(lambda value: value if value >= account.min_amps else lowest)
+        return Goal(amps, goal.reason, discharge)
 
     def _grant(self, account: Account, purpose: Purpose, goal: Goal) -> Grant:
         latest = account.latest(purpose)
@@ -132,6 +145,7 @@ class _Dispatch:
             sent_at=self.ledger.now,
             session_id=account.session.id if account.session and for_session else None,
             attempt=latest.attempt + 1 if latest and latest.failed else 1,
+            discharge=goal.discharge,
         )
 
     def next_order(self, index: int) -> Order | None:
@@ -148,7 +162,8 @@ class _Dispatch:
                     account, before
                 )
                 urgent = np.any(ledger.worst(grant.amps) < np.maximum(before.any_car, before.this_car))
-                return Order(account, grant, bool(urgent))
+                self.exports.add(index, grant)
+                return Order(account, grant, bool(urgent) or self._gives_less(account.latest(purpose), grant))
         return None
 
     def _step_towards(self, index: int, goal: Grant) -> Grant | None:
@@ -162,31 +177,39 @@ class _Dispatch:
             uncovers = ledger.envelopes[index].any_car if goal.purpose == Purpose.SESSION else ledger.worst(goal.amps)
             exposed = account.session is not None or goal.purpose == Purpose.DEFAULT
             return None if exposed and np.any(uncovers > ceiling + 1 - TOLERANCE) else goal
-        if np.all(ledger.worst(goal.amps) <= ceiling):
+        if np.all(ledger.worst(goal.amps) <= ceiling) and self.exports.fits(index, goal):
             return goal
 
         part = Goal(lowered(ledger, goal.amps, ceiling), Reason.INTERIM)
         interim = self._grant(account, goal.purpose, self._shaped(account, goal.purpose, part))
-        return interim if not self._holds(latest, interim) and self._is_worth_sending(index, latest, interim) else None
+        if self._holds(latest, interim):
+            return None
+        return interim if self._gives_less(latest, goal) or self._is_worth_sending(index, latest, interim) else None
+
+    def _gives_less(self, latest: Grant | None, grant: Grant) -> bool:
+        worst = self.ledger.worst
+        return bool(latest and latest.discharges and np.any(worst(grant.discharge) < worst(latest.discharge)))
 
     def _holds(self, latest: Grant | None, grant: Grant) -> bool:
         if latest is None or latest.outcome != Outcome.ACCEPTED:
             return False
         if Reason.CLEAR in (latest.reason, grant.reason):
             return latest.reason == grant.reason
+        worst = self.ledger.worst
         same_owner = grant.purpose == Purpose.DEFAULT or latest.session_id == grant.session_id
         return (
             not latest.doubted
             and same_owner
             and latest.form == grant.form
-            and np.array_equal(self.ledger.worst(latest.amps), self.ledger.worst(grant.amps))
+            and (latest.amps == grant.amps or np.array_equal(worst(latest.amps), worst(grant.amps)))
+            and (latest.discharge == grant.discharge or np.array_equal(worst(latest.discharge), worst(grant.discharge)))
         )
 
     def _must_wait(self, latest: Grant | None, goal: Grant) -> bool:
         ledger, until = self.ledger, 0.0
         if latest is None:
             return False
-        lowers = np.any(ledger.worst(goal.amps) < ledger.worst(latest.amps))
+        lowers = np.any(ledger.worst(goal.amps) < ledger.worst(latest.amps)) or self._gives_less(latest, goal)
         if latest.failed and (latest.form, latest.session_id) == (goal.form, goal.session_id):
             patiences = min(2.0 ** min(latest.attempt - 1, 10) / 5, _LONGEST_BACKOFF_IN_PATIENCES)
             # A lower limit than the one that failed may be a safety cut, which does not sit out a long back-off.
@@ -203,7 +226,10 @@ class _Dispatch:
         ledger, account, envelope = self.ledger, self.ledger.accounts[index], self.ledger.envelopes[index]
         free = ledger.room - self.reserved + ledger.usage(account, envelope)
         idle_phases = np.subtract(account.weights, account.session_weights)
-        if purpose == Purpose.SESSION:
+        if not idle_phases.any():
+            fits = amps_within(free, account.weights)
+            covered = envelope.this_car if purpose == Purpose.SESSION else envelope.default
+        elif purpose == Purpose.SESSION:
             any_car = np.maximum(envelope.any_car, account.floor_amps)
             fits = amps_within(free - np.outer(idle_phases, any_car), account.session_weights)
             covered = envelope.this_car

@@ -19,6 +19,7 @@ _BELOW_ALL_PRIORITIES = -1
 class Goal:
     amps: Steps
     reason: Reason
+    discharge: Steps = ZERO
 
 
 @dataclass(frozen=True)
@@ -41,21 +42,18 @@ class Reserve:
         accounts = ledger.accounts
         self.stuck = [ledger.stuck(account, account.session_purpose) for account in accounts]
         fixed = [self._fixed(ledger, index) for index in range(len(accounts))]
-        room = ledger.room - sum(map(ledger.usage, accounts, fixed), np.zeros_like(ledger.room))
-        claims = []
-        for account, held in zip(accounts, fixed, strict=True):
-            on_all_phases = held.this_car if account.session_weights == account.weights else 0
-            own = _own(account, np.maximum(held.any_car, on_all_phases), room)
-            claims.append(_Claim(account, account.weights, ledger.full(account.default_amps), own))
-        self.default_amps = [
-            np.full_like(amps, amps.min()) if account.max_periods == 1 else amps
-            for account, amps in zip(accounts, _share(claims, room), strict=True)
-        ]
-        self.envelopes = [
-            replace(held, default=np.maximum(held.default, amps))
-            for held, amps in zip(fixed, self.default_amps, strict=True)
-        ]
-        self.left = ledger.room - sum(map(ledger.usage, accounts, self.envelopes), np.zeros_like(ledger.room))
+        room = ledger.room - ledger.total_usage(accounts, fixed)
+        claims = {}
+        for index, (account, held) in enumerate(zip(accounts, fixed, strict=True)):
+            if account.default_amps:
+                on_all_phases = held.this_car if account.session_weights == account.weights else 0
+                own = _own(account, np.maximum(held.any_car, on_all_phases), room)
+                claims[index] = _Claim(account, account.weights, ledger.full(account.default_amps), own)
+        self.default_amps, self.envelopes = [ledger.nothing] * len(accounts), fixed
+        for index, amps in zip(claims, _share(list(claims.values()), room), strict=True):
+            self.default_amps[index] = ledger.full(amps.min()) if accounts[index].max_periods == 1 else amps
+            fixed[index] = replace(fixed[index], default=np.maximum(fixed[index].default, self.default_amps[index]))
+        self.left = ledger.room - ledger.total_usage(accounts, self.envelopes) if claims else room
         self.room: Floats = np.maximum(self.left, 0)
         """Bounds by times: what is left for the plan."""
         self.own_amps = [
@@ -64,9 +62,11 @@ class Reserve:
         """What each connector's car can have out of that connector's own reserve."""
 
     def _fixed(self, ledger: Ledger, index: int) -> Envelope:
-        account, envelope, nothing = ledger.accounts[index], ledger.envelopes[index], ledger.full(0)
-        fixed = envelope if ledger.stuck(account, Purpose.SESSION) else Envelope(nothing, nothing, nothing)
-        return replace(fixed, default=envelope.default if ledger.stuck(account, Purpose.DEFAULT) else nothing)
+        account, nothing = ledger.accounts[index], ledger.nothing
+        default = ledger.envelopes[index].default if ledger.stuck(account, Purpose.DEFAULT) else nothing
+        if ledger.stuck(account, Purpose.SESSION):
+            return replace(ledger.envelopes[index], default=default)
+        return Envelope(default, nothing, nothing)
 
 
 def _own(account: Account, amps: Floats, left: Floats) -> Floats:
@@ -115,13 +115,32 @@ def session_goals(ledger: Ledger, reserve: Reserve) -> dict[int, Goal]:
             free = reserve.left + ledger.usage(account, reserve.envelopes[index])
             allowed[index] = usable(amps_within(free, account.session_weights), account.min_amps)
         wanted_amps = Steps.constant(wish.amps.at(ledger.now)) if account.max_periods == 1 else wish.amps
-        if index in allowed and np.any(ledger.worst(wanted_amps) > allowed[index]):
+        if index in allowed and (ledger.worst(wanted_amps) > allowed[index]).any():
             # A setpoint says nothing of the future, so only what is taken off it now is a cut.
             is_whole_now = wish.reason == Reason.SETPOINT and wanted_amps.at(ledger.now) <= allowed[index][0]
             reason = wish.reason if wish.reason == Reason.HEADROOM or is_whole_now else Reason.CUT
             goals[index] = Goal(lowered(ledger, wanted_amps, allowed[index]), reason)
         else:
             goals[index] = Goal(wanted_amps, wish.reason)
+    return goals
+
+
+def with_discharge(ledger: Ledger, goals: dict[int, Goal], room: Floats) -> dict[int, Goal]:
+    """Only where the whole of the plan's charge stands: the driver's floor and need both depend on it."""
+    claims, wished = {}, {}
+    for index, goal in goals.items():
+        account, session = ledger.accounts[index], ledger.accounts[index].session
+        if session is None or session.discharge == ZERO or session.refused or not account.can_discharge:
+            continue
+        if (goal.amps, goal.reason) == (session.target, Reason.PLAN) and not ledger.stuck(account, Purpose.SESSION):
+            wished[index] = session.discharge
+            wanted = usable(np.minimum(ledger.worst(session.discharge), account.discharge_amps), account.min_amps)
+            claims[index] = _Claim(account, account.weights, wanted, ledger.nothing)
+    for index, allowed in zip(claims, _share(list(claims.values()), room), strict=True):
+        is_cut = np.any(ledger.worst(wished[index]) > allowed)
+        goals[index] = replace(
+            goals[index], discharge=lowered(ledger, wished[index], allowed) if is_cut else wished[index]
+        )
     return goals
 
 
@@ -150,7 +169,10 @@ def _share(claims: Sequence[_Claim], room: Floats) -> list[Floats]:
     given = [claim.wanted for claim in claims]
     for priority in sorted({claim.priority for claim in claims}, reverse=True):
         peers = [index for index, claim in enumerate(claims) if claim.priority == priority and claim.wanted.any()]
-        asked = sum((claims[index].usage(claims[index].wanted) for index in peers), np.zeros_like(room))
+        if not peers:
+            continue
+        above = np.array([claims[index].wanted for index in peers]) - [claims[index].own for index in peers]
+        asked = np.array([claims[index].weights for index in peers]).T @ np.maximum(above, 0)
         if np.all(asked <= room + TOLERANCE):
             room = np.maximum(room - asked, 0)
             continue

@@ -65,6 +65,12 @@ class Grant:
     """It still counts, but the charger may have lost it, and will not answer for it any more."""
     released_at: float | None = None
     """From when the charger can no longer be applying it."""
+    discharge: Steps = ZERO
+    """Amps from the car, at times when `amps` is zero."""
+
+    @property
+    def discharges(self) -> bool:
+        return any(self.discharge.values)
 
     def counts(self, time: float) -> bool:
         applies = self.outcome not in (Outcome.REJECTED, Outcome.UNSENT)
@@ -103,19 +109,22 @@ def book(grants: Sequence[Grant], grant_id: int, outcome: Outcome, now: float, s
         if other.outcome == Outcome.REJECTED:
             return True
         unconfirmed = outcome == Outcome.UNANSWERED and other.outcome in (Outcome.UNANSWERED, Outcome.PENDING)
-        return unconfirmed and (other.amps, other.form, other.session_id) == (grant.amps, grant.form, grant.session_id)
+        same_limits = (other.amps, other.discharge) == (grant.amps, grant.discharge)
+        return unconfirmed and same_limits and (other.form, other.session_id) == (grant.form, grant.session_id)
 
     return [answered, *(replace(other, released_at=now) for other in earlier if redundant(other))]
 
 
-def accepted_amps(grants: Sequence[Grant], session_id: int) -> Steps:
+def accepted_amps(grants: Sequence[Grant], session_id: int, *, discharge: bool = False) -> Steps:
     """The limit that a session has been under, past and future, going by what its charger accepted."""
+    if discharge and not any(grant.discharges for grant in grants):
+        return ZERO
     accepted = [grant for grant in grants if grant.outcome == Outcome.ACCEPTED]
     defaults = [grant for grant in accepted if grant.purpose == Purpose.DEFAULT]
     own = [grant for grant in accepted if grant.purpose == Purpose.SESSION and grant.session_id == session_id]
     limit = ZERO
     for grant in (*defaults, *own):
-        limit = _from(limit, int(grant.answered_at or grant.sent_at), grant.amps)
+        limit = _from(limit, int(grant.answered_at or grant.sent_at), grant.discharge if discharge else grant.amps)
     return limit
 
 

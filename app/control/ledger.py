@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from app.control.grants import Form, Grant, Outcome, Purpose, Reason
-from app.steps import Floats, Steps
+from app.steps import ZERO, Floats, Steps
+from optimizer.rounding.cycles import LEAST_PERIODS
 
 TOLERANCE = 1e-6
 
@@ -26,6 +27,9 @@ class Bound:
     other_load: Steps
     is_manual: bool = False
     """An operator's wish for one connector. It is kept like the others, and no wire depends on it."""
+    export_capacity: Steps = ZERO
+    generation: Steps = ZERO
+    """The most that could be flowing out through it beside the cars' discharge."""
 
     @property
     def name(self) -> str:
@@ -47,6 +51,8 @@ class Occupant:
     target: Steps | None = None
     tracked: bool = False
     """Its target follows a setpoint, and is not the plan's."""
+    discharge: Steps = ZERO
+    """The other half of its target."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,14 @@ class Account:
     grants: tuple[Grant, ...] = ()
     """Oldest first."""
     session: Occupant | None = None
+    discharge_amps: float = 0.0
+    """Its rating the other way, if its hardware has one."""
+    commands_discharge: bool = False
+
+    @property
+    def can_discharge(self) -> bool:
+        is_capable = self.commands_discharge and self.can_pause and not self.default_only
+        return is_capable and self.trusted and self.managed and self.max_periods >= LEAST_PERIODS
 
     @property
     def session_purpose(self) -> Purpose:
@@ -119,13 +133,16 @@ class Envelope:
 
     @property
     def any_car(self) -> Floats:
-        return np.maximum(self.default, self.left_behind)
+        return self.default if self.default is self.left_behind else np.maximum(self.default, self.left_behind)
 
 
 class Ledger:
     def __init__(self, bounds: Sequence[Bound], accounts: Sequence[Account], timing: Timing, now: float) -> None:
         self.bounds, self.accounts, self.timing, self.now = bounds, accounts, timing, now
-        self.times = np.array([now, *sorted({time for time in self._changes() if time > now})])
+        self._grid = {time for time in self._changes() if time > now}
+        self.times = np.array([now, *sorted(self._grid)])
+        self.nothing = _frozen(self.full(0))
+        self._worsts: dict[Steps, Floats] = {}
         self.capacity = np.array([bound.capacity.sample(self.times) for bound in bounds])
         self.other_load = np.array([bound.other_load.sample(self.times) for bound in bounds])
         self.room: Floats = np.maximum(self.capacity - self.other_load, 0)
@@ -136,18 +153,29 @@ class Ledger:
         for bound in self.bounds:
             yield from bound.capacity.times
             yield from bound.other_load.times
+            yield from bound.export_capacity.times
+            yield from bound.generation.times
         for account in self.accounts:
             for grant in account.grants:
                 yield from grant.amps.widened(skew).times
+                if grant.discharge.times:
+                    yield from grant.discharge.widened(skew).times
             if account.session and account.session.target:
                 yield from account.session.target.widened(skew).times
+                yield from account.session.discharge.widened(skew).times
 
     def worst(self, amps: Steps) -> Floats:
         """The most that a charger holding these amps could apply, its clock being off by as much as is allowed."""
-        return amps.widened(self.timing.skew_seconds).per_slot(np.append(self.times, np.inf), np.maximum)
+        if (worst := self._worsts.get(amps)) is None:
+            wide = amps.widened(self.timing.skew_seconds).since(self.now)
+            is_on_grid = self._grid.issuperset(wide.times)
+            worst = wide.sample(self.times) if is_on_grid else wide.per_slot(np.append(self.times, np.inf), np.maximum)
+            self._worsts[amps] = _frozen(worst)
+        return worst
 
     def steps(self, values: Floats) -> Steps:
-        return Steps.of(self.times[1:], values)
+        changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+        return Steps.of(self.times[changes].tolist(), [values[0], *values[changes].tolist()])
 
     def full(self, value: float) -> Floats:
         return np.full(len(self.times), float(value))
@@ -161,24 +189,32 @@ class Ledger:
             and (grant.answered_at or 0) <= settled_by
             for grant in account.grants
         )
-        envelope = Envelope(self.full(0 if has_default else account.rating_amps), self.full(0), self.full(0))
+        parts = [self.nothing if has_default else self.full(account.rating_amps), self.nothing, self.nothing]
         for grant in (*account.grants, *more):
             if grant.counts(self.now):
                 # Watts that were worked out for another voltage or wiring no longer mean these amps.
                 rescaled = grant.form.watts_per_amp not in (None, account.form.watts_per_amp)
                 own = account.session and grant.session_id == account.session.id
                 unlimited = rescaled or (grant.reason == Reason.CLEAR and grant.purpose == Purpose.DEFAULT)
-                worst = self.full(account.rating_amps) if unlimited else self.worst(grant.amps)
-                part = envelope.this_car if own else envelope.left_behind
-                part = envelope.default if grant.purpose == Purpose.DEFAULT else part
-                np.maximum(part, np.minimum(worst, account.rating_amps), out=part)
-        return envelope
+                if unlimited or any(grant.amps.values):
+                    worst = self.full(account.rating_amps) if unlimited else self.worst(grant.amps)
+                    part = 0 if grant.purpose == Purpose.DEFAULT else 2 if own else 1
+                    parts[part] = np.maximum(parts[part], np.minimum(worst, account.rating_amps))
+        return Envelope(*parts)
 
     def usage(self, account: Account, envelope: Envelope) -> Floats:
         """Bounds by times: what a connector with this envelope takes."""
-        any_car = np.maximum(envelope.any_car, account.floor_amps)
-        above = np.maximum(envelope.this_car - any_car, 0)
-        return np.outer(account.weights, any_car) + np.outer(account.session_weights, above)
+        return self.total_usage([account], [envelope])
+
+    def total_usage(self, accounts: Sequence[Account], envelopes: Sequence[Envelope]) -> Floats:
+        if not accounts:
+            return np.zeros_like(self.room)
+        floors = np.array([[account.floor_amps] for account in accounts])
+        any_car = np.maximum([envelope.any_car for envelope in envelopes], floors)
+        above = np.maximum([envelope.this_car for envelope in envelopes] - any_car, 0)
+        weights = np.array([(account.weights, account.session_weights) for account in accounts])
+        usage: Floats = weights[:, 0].T @ any_car + weights[:, 1].T @ above
+        return usage
 
     @cached_property
     def envelopes(self) -> list[Envelope]:
@@ -187,10 +223,7 @@ class Ledger:
     @cached_property
     def reserved(self) -> Floats:
         """Bounds by times: all the envelopes together. The rule is that this fits `room`."""
-        reserved = np.zeros_like(self.room)
-        for account, envelope in zip(self.accounts, self.envelopes, strict=True):
-            reserved += self.usage(account, envelope)
-        return reserved
+        return self.total_usage(self.accounts, self.envelopes)
 
     @property
     def is_overbooked(self) -> bool:
@@ -212,6 +245,12 @@ class Ledger:
             grant.purpose == purpose and grant.counts(self.now) for grant in account.grants
         )
         return failures >= (1 if holds_some else 3)
+
+
+def _frozen(values: Floats) -> Floats:
+    """For an array that is shared."""
+    values.flags.writeable = False
+    return values
 
 
 def amps_within(room: Floats, weights: Sequence[float]) -> Floats:

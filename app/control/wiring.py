@@ -1,6 +1,6 @@
 """A site's circuits, curtailments and other loads as the ledger's bounds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import inf
@@ -34,6 +34,8 @@ class Wiring:
     """In kW, by load; negative where there is no forecast."""
     now: float
     tracking: Tracking | None = None
+    generators: Sequence[tuple[str | None, Steps]] = ()
+    """Each one's circuit, and the most kW that it could be making."""
 
     @cached_property
     def _parents(self) -> dict[str, str]:
@@ -64,12 +66,28 @@ class Wiring:
             amps = _curtailed(max_amps, [(window, window.max_amps) for window in windows])
             solar_kw = self._solar_kw() if circuit == SUPPLY else ZERO
             amps = amps.combine(solar_kw, lambda limit, kw: limit + kw * self._amps_per_kw)
+            made_kw = _total([most_kw for on, most_kw in self.generators if circuit in self.path(on)])
+            out, made = Steps.constant(max_amps), made_kw.map(lambda kw: kw * self._amps_per_kw)
             for line in range(site.phases):
-                bounds.append(Bound(circuit, LINES[line], amps, self._other_load(loads, line)))
+                bounds.append(
+                    Bound(
+                        circuit, LINES[line], amps, self._other_load(loads, line), export_capacity=out, generation=made
+                    )
+                )
             if max_kw is not None or any(window.capacity_kw is not None for window in windows):
                 most_kw = max_amps / self._amps_per_kw if max_kw is None else max_kw
                 kw = _curtailed(most_kw, [(window, window.capacity_kw) for window in windows])
-                bounds.append(Bound(circuit, None, kw.combine(solar_kw, add), self._other_load(loads, None)))
+                out = Steps.constant(min(most_kw, site.export_limit_kw or 0) if circuit == SUPPLY else most_kw)
+                bounds.append(
+                    Bound(
+                        circuit,
+                        None,
+                        kw.combine(solar_kw, add),
+                        self._other_load(loads, None),
+                        export_capacity=out,
+                        generation=made_kw,
+                    )
+                )
         return [*bounds, *self._limits()]
 
     def connection_kw(self) -> Steps:
@@ -92,10 +110,27 @@ class Wiring:
                     feed, amps = electrics(self.site, connector), connector.limit_amps or 0
                     ends = [connector.limit_until.timestamp()] if connector.limit_until else []
                     capacity = Steps.of(ends, [amps, *(max(amps, feed.rating_amps) for _ in ends)])
-                    yield Bound(_own(charger, connector), feed.lines[0], capacity, ZERO, is_manual=True)
+                    yield Bound(
+                        _own(charger, connector),
+                        feed.lines[0],
+                        capacity,
+                        ZERO,
+                        is_manual=True,
+                        export_capacity=capacity,
+                    )
 
     def weights(self, charger: Charger, connector: Connector, feed: Electrics) -> tuple[float, ...]:
         """For each bound, how much of it one amp at this connector takes."""
+        shared = (charger.circuit, feed) if not (charger.max_amps or connector.is_limited(self.now)) else None
+        if shared is None or shared not in self._weights:
+            self._weights[shared] = self._weigh(charger, connector, feed)
+        return self._weights[shared]
+
+    @cached_property
+    def _weights(self) -> dict[Hashable, tuple[float, ...]]:
+        return {}
+
+    def _weigh(self, charger: Charger, connector: Connector, feed: Electrics) -> tuple[float, ...]:
         circuits, own = {_own(charger), *self.path(charger.circuit)}, _own(charger, connector)
         return tuple(
             float(bound.circuit == own)

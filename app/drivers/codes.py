@@ -6,23 +6,33 @@ from sqlalchemy import select
 from app.chargers.registry import get_charger
 from app.db import Db
 from app.errors import NotFoundError
-from app.models import Charger, Connector
-from app.models.chargers import new_driver_code
+from app.models import Charger, Connector, Site
+from app.models.base import new_driver_code
 from app.sites.sites import get_site
 
 PATH = "/d"
 
 
 class DriverCode(BaseModel):
-    charger: str
-    connector: int
+    charger: str | None = Field(description="Null for the site's own code, with which drivers ask for a connector.")
+    connector: int | None
     url: str = Field(description="What its QR code holds.")
     qr: str = Field("", description="The QR code, as the data URI of an SVG image.")
 
 
 def list_all(db: Db, site_id: str, origin: str) -> list[DriverCode]:
-    query = select(Connector).join(Charger).where(Charger.site_id == get_site(db, site_id).id)
-    return [_view(each, origin) for each in db.scalars(query.order_by(Connector.charger_id, Connector.id))]
+    site = get_site(db, site_id)
+    query = select(Connector).join(Charger).where(Charger.site_id == site.id)
+    own = (
+        [DriverCode(charger=None, connector=None, url=origin + site_path(site))]
+        if site.allocation["drivers_may_ask"]
+        else []
+    )
+    return [*own, *(_view(each, origin) for each in db.scalars(query.order_by(Connector.charger_id, Connector.id)))]
+
+
+def site_path(site: Site) -> str:
+    return f"{PATH}/site/{site.driver_code}"
 
 
 def renew(db: Db, charger_id: str, connector_id: int, origin: str) -> DriverCode:

@@ -1,4 +1,4 @@
-"""A file of values over time: prices, or a load forecast."""
+"""A file of values over time: prices, or a forecast."""
 
 import re
 from collections import Counter
@@ -87,6 +87,8 @@ class Series:
     timezone: str
     currency: str | None
     notes: list[str]
+    title: str
+    """Of the column of values."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,10 @@ def read_series(data: bytes, quantity: Quantity, options: SeriesOptions, site_zo
     }
     table = read_table(data, wanted, options.encoding)
     title = table.columns["time"].title
-    zone = ZoneInfo(options.timezone) if options.timezone else zone_in_title(title) or ZoneInfo(site_zone)
+    # Beside a column of local times, as Renewables.ninja has it, the plain one is in UTC.
+    is_utc = normalise(title) == "time" and "local_time" in map(normalise, table.other_titles)
+    usual = zone_in_title(title) or ZoneInfo("UTC" if is_utc else site_zone)
+    zone = ZoneInfo(options.timezone) if options.timezone else usual
     from_entsoe = normalise(title).startswith("mtu")
     starts, ends = _times(table, options.date_order)
     values = _values(table, quantity, options)
@@ -138,7 +143,7 @@ def read_series(data: bytes, quantity: Quantity, options: SeriesOptions, site_zo
     spans = _spans(table, entries)
     if not spans:
         raise InvalidError("no row has a value")
-    return Series(spans, zone.key, units.currency(table.columns["value"].title), notes)
+    return Series(spans, zone.key, units.currency(table.columns["value"].title), notes, table.columns["value"].title)
 
 
 def _times(table: Table, order: DateOrder | None) -> tuple[list[datetime], list[datetime | None]]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from app.errors import InvalidError
@@ -19,6 +20,11 @@ _ENERGY_UNIT = "(_(in_)?[km]?wh)?"
 
 # The columns that could be taken for others come first.
 _COLUMNS = {
+    "battery_kwh": (rf"(battery(_(size|capacity))?|energy_capacity){_ENERGY_UNIT}",),
+    "soc_percent": (
+        r"(soc|state_of_charge)(_(arrival|start))?(_percent)?",
+        r"(arrival|start|starting|initial)_soc(_percent)?",
+    ),
     "stated_departure": (rf"{_SAID}_(departure|end|disconnect){_ZONE}",),
     "stated_energy_kwh": (rf"{_SAID}_(energy|[km]?wh){_ENERGY_UNIT}", rf"(energy|k_?wh)_?{_SAID}{_ENERGY_UNIT}"),
     "arrival": (
@@ -94,7 +100,10 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
         name: (name in table.columns and zone_in_title(table.columns[name].title)) or options.zone
         for name in time_names
     }
-    amounts = {name: _amounts(table, name, options) for name in ("energy_kwh", "stated_energy_kwh", "max_kw")}
+    amounts = {
+        name: _amounts(table, name, options) for name in ("energy_kwh", "stated_energy_kwh", "max_kw", "battery_kwh")
+    }
+    amounts["soc_percent"] = _percentages(table, options)
     users, claimed = cells("user"), cells("claimed")
 
     visits, skipped, remarks = [], defaultdict(list), defaultdict(list)
@@ -137,6 +146,8 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
                 if typed and says_departure
                 else None,
                 (max(0, amounts["stated_energy_kwh"][row] or 0) or None) if typed else None,
+                amounts["soc_percent"][row],
+                battery_kwh if 1 <= (battery_kwh := amounts["battery_kwh"][row] or 0) <= _MOST_KWH else None,
             )
         )
     if not visits:
@@ -181,3 +192,20 @@ def _amounts(table: Table, name: str, options: SessionOptions) -> list[float | N
             remedy="add kW or W to its title" if is_power else "set --energy-unit to kWh or Wh",
         )
     ]
+
+
+def _percentages(table: Table, options: SessionOptions) -> list[float | None]:
+    """A column that never passes 1 holds fractions."""
+    if "soc_percent" not in table.columns:
+        return [None] * len(table.numbers)
+    values = read_amounts(
+        table,
+        "soc_percent",
+        lambda text: Decimal(1) if "%" in text else None,
+        options.decimal,
+        unit=None,
+        doubtful_above=100,
+        remedy="give it in percent",
+    )
+    scale = 100 if all(value is None or value <= 1 for value in values) else 1
+    return [float(value * scale) if value is not None and 0 <= value <= 100 else None for value in values]

@@ -68,3 +68,4 @@ class Dialect:
     read_settings: Callable[[Peer], Awaitable[dict[str, str]]]
     """Gives the settings that set-up looks at, under the names that it knows them by."""
     write_setting: Callable[[Peer, str, str], Awaitable[bool]]
+    discharges: bool = False

@@ -17,7 +17,7 @@ from app.chargers import capabilities, unknown
 from app.chargers.capabilities import Overrides
 from app.chargers.passwords import hash_password, verify_password
 from app.db import UNAVAILABLE, Db
-from app.gateway import v16, v201, wire
+from app.gateway import v16, v21, v201, wire
 from app.gateway.dialect import Dialect
 from app.models import Charger
 from app.runtime import Runtime
@@ -26,7 +26,7 @@ from app.values import is_name
 
 log = logging.getLogger(__name__)
 
-DIALECTS = (v201.DIALECT, v16.DIALECT)
+DIALECTS = (v21.DIALECT, v201.DIALECT, v16.DIALECT)
 """In our order of preference."""
 
 # An unknown charger takes as long to refuse as a wrong password.

@@ -14,6 +14,8 @@ FRAMES_PER_SECOND = 200
 FRAME_BURST = 2000
 
 CALL, RESULT, ERROR = 2, 3, 4
+# OCPP 2.1 adds an error in answer to a result, and a call that takes no answer.
+_UNANSWERED = (5, 6)
 
 _CALL_START = re.compile(r'\s*\[\s*2\s*,\s*"([^"\\]{1,128})"')
 _LONGEST_ID = 128
@@ -70,7 +72,9 @@ def parse(text: str) -> Call | Reply:
     if kind == ERROR:
         return Reply(frame_id, {}, str(rest[0]), rest[1] if isinstance(rest[1], str) else "", text)
     if kind != CALL:
-        raise FrameError("MessageTypeNotSupported", "the message type is not 2, 3 or 4", frame_id)
+        raise FrameError(
+            "MessageTypeNotSupported", "the message type is not 2, 3 or 4", None if kind in _UNANSWERED else frame_id
+        )
     if not isinstance(rest[0], str) or not isinstance(rest[1], dict | None):
         raise FrameError("FormatViolation", "a call is [2, id, action, payload object]", frame_id)
     return Call(frame_id, rest[0], rest[1] or {})

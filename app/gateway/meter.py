@@ -8,8 +8,11 @@ from app.gateway import wire
 from app.gateway.frames import Payload
 
 ENERGY, POWER, CURRENT, SOC = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import", "SoC"
+EXPORTED, EXPORT_POWER = "Energy.Active.Export.Register", "Power.Active.Export"
 
 _UNITS = {
+    EXPORTED: {None: 1, "wh": 1, "kwh": 1000},
+    EXPORT_POWER: {None: 1, "w": 1, "kw": 1000},
     ENERGY: {None: 1, "wh": 1, "kwh": 1000},
     POWER: {None: 1, "w": 1, "kw": 1000},
     CURRENT: {None: 1, "a": 1},
@@ -62,6 +65,8 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
         amps=(amps.get(0 if by_phase else _TOTAL), amps.get(1), amps.get(2)),
         amps_by_phase=by_phase,
         soc_percent=soc if soc is not None and 0 <= soc <= 100 else None,
+        export_wh=_whole(found[EXPORTED]),
+        export_w=_whole(found[EXPORT_POWER]),
     )
 
 

@@ -29,7 +29,7 @@ def profile(order: Order) -> Payload:
 
 def schedule(order: Order) -> Payload:
     """It has no duration: its last period holds for ever, so it never runs out into something higher."""
-    amps, form = order.grant.amps, order.grant.form
+    amps, form = order.grant.amps.less(order.grant.discharge), order.grant.form
     constant_default = order.grant.purpose == Purpose.DEFAULT and not amps.times
     backdate = CONSTANT_BACKDATE_SECONDS if constant_default else BACKDATE_SECONDS
     start = min([floor(order.grant.sent_at), *amps.times]) - backdate - round(order.account.clock_lag_seconds)
@@ -38,10 +38,18 @@ def schedule(order: Order) -> Payload:
         **({} if form.relative else {"startSchedule": wire.timestamp(start)}),
         "chargingRateUnit": "A" if form.watts_per_amp is None else "W",
         "chargingSchedulePeriod": [
-            {"startPeriod": time - start, "limit": floor(limit * (form.watts_per_amp or 1) + 1e-6), **phases}
+            {"startPeriod": time - start, **_limits(limit * (form.watts_per_amp or 1)), **phases}
             for time, limit in zip((start, *amps.times), amps.values, strict=True)
         ],
     }
+
+
+def _limits(rate: float) -> Payload:
+    """Only a 2.1 charger is ever granted a discharge. Every other period is a plain limit, in that version too."""
+    whole = floor(abs(rate) + 1e-6)
+    if rate >= 0:
+        return {"limit": whole}
+    return {"operationMode": "CentralSetpoint", "setpoint": -whole, "dischargeLimit": -whole, "limit": 0}
 
 
 def transaction(order: Order) -> str | None:

@@ -36,7 +36,9 @@ async def configure(link: Peer, dialect: Dialect, *, may_write: bool) -> None:
         return
     if "measurands" in settings:
         present = re.findall(r"[\w.]+", settings["measurands"])
+        both_ways = (meter.ENERGY, meter.POWER, meter.CURRENT, meter.EXPORTED, meter.EXPORT_POWER)
         for wanted in (
+            *([(*both_ways, meter.SOC), both_ways] if dialect.discharges else []),
             (meter.ENERGY, meter.POWER, meter.CURRENT),
             (meter.ENERGY, meter.CURRENT),
             (meter.ENERGY, meter.POWER),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -15,6 +16,7 @@ log = logging.getLogger(__name__)
 
 _LONGEST_SLEEP_SECONDS = 30.0
 _RETRY_SECONDS = 1.0
+_QUICK_SECONDS, _LONGEST_REST_SECONDS = 0.03, 0.1
 
 
 class SiteLoop:
@@ -51,8 +53,13 @@ class SiteLoop:
             async with self._turns:
                 self._woken.clear()
                 this_round, self._next_round = self._next_round, asyncio.Event()
+                started = time.monotonic()
                 sleep_seconds = await self._dispatch()
             this_round.set()
+            # A large site that keeps changing must leave the process time to store the answers that it is waiting for.
+            rest_seconds = max(0.0, min(time.monotonic() - started - _QUICK_SECONDS, _LONGEST_REST_SECONDS))
+            await asyncio.sleep(rest_seconds)
+            sleep_seconds = max(0.0, sleep_seconds - rest_seconds)
 
     async def _dispatch(self) -> float:
         links, clock = dict(self.links), self._runtime.clock

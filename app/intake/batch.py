@@ -10,14 +10,15 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import selectinload
 
 from app import changes, tokens
 from app.chargers import capabilities
 from app.commands.schema import Card
+from app.control import books
 from app.control.accounts import Place, load_grants
 from app.control.grants import Grant
-from app.db import Db
+from app.db import Db, among, insert_many
 from app.events import Receipt, Report, Stamp
 from app.models import Charger, Connector, Reading, Session
 from app.sessions import closing
@@ -26,6 +27,7 @@ from app.sites.demand import Tally
 LOOKBACK = timedelta(minutes=20)
 """How far back a reading is compared with what was granted."""
 
+_LIVE = timedelta(minutes=2)
 _MOST_CONNECTORS = 64
 
 
@@ -40,12 +42,14 @@ class Batch:
         # The lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
         locked = (
             select(Charger)
-            .where(Charger.id.in_({report.charger_id for report in reports}))
+            .options(selectinload(Charger.site))
+            .where(among(Charger.id, {report.charger_id for report in reports}))
             .order_by(Charger.id)
             .with_for_update(of=Charger, key_share=True)
         )
         self.chargers = {charger.id: charger for charger in db.scalars(locked)}
         self.readings: list[dict[str, Any]] = []
+        self.answers: list[books.Answer] = []
         self.demand = Tally()
         self.news: dict[tuple[Session, changes.Kind], None] = {}
         """What is to be said of sessions once their readings are stored."""
@@ -54,7 +58,7 @@ class Batch:
     def active(self) -> dict[str, list[Session]]:
         """By charger."""
         active = defaultdict(list)
-        query = select(Session).where(Session.charger_id.in_(self.chargers), Session.ended_at.is_(None))
+        query = select(Session).where(among(Session.charger_id, self.chargers), Session.ended_at.is_(None))
         for session in self.db.scalars(query):
             active[session.charger_id].append(session)
         return active
@@ -63,13 +67,18 @@ class Batch:
     def grants(self) -> dict[Place, list[Grant]]:
         return load_grants(self.db, self.chargers.keys(), self._since)
 
-    def forget_grants(self) -> None:
-        self.__dict__.pop("grants", None)
+    def book_answers(self, before: Charger | None = None) -> None:
+        """All together, but before anything else that one of their chargers says."""
+        if any(before in (None, answer.charger) for answer in self.answers):
+            books.record_answers(self.db, self.answers)
+            self.answers = []
+            self.__dict__.pop("grants", None)
 
     def finish(self) -> None:
+        self.book_answers()
         self.db.flush()
         if self.readings:
-            self.db.connection().execute(insert(Reading).on_conflict_do_nothing(), self.readings)
+            self.db.connection().execute(insert_many(Reading, self.readings).on_conflict_do_nothing())
         self.demand.save(self.db)
         for session, kind in self.news:
             closing.announce(self.db, session, kind, self.chargers[session.charger_id], self._now)
@@ -133,6 +142,10 @@ class Intake:
         self.charger.connectors.append(found)
         self.replan("wiring")
         return found
+
+    def is_live(self, at: datetime) -> bool:
+        """Whether a reading says anything of now, or is being replayed."""
+        return self.now - at <= _LIVE
 
     def believed(self, stamp: Stamp) -> datetime | None:
         """The time that a charger means, if it gave one that could be true."""

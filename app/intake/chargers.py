@@ -68,8 +68,9 @@ def capabilities_read(intake: Intake, event: events.CapabilitiesRead) -> None:
 
 
 def profile_answered(intake: Intake, event: events.ProfileAnswered) -> None:
-    books.record_answer(intake.db, intake.charger, event.connector_id, event.grant_id, event.outcome, intake.now)
-    intake.batch.forget_grants()
+    intake.batch.answers.append(
+        books.Answer(intake.charger, event.connector_id, event.grant_id, event.outcome, intake.now)
+    )
 
 
 def status_changed(intake: Intake, event: events.StatusChanged) -> None:

@@ -18,7 +18,6 @@ RAMP_SECONDS = 10
 WAKE_SECONDS = 15
 """A car that has not drawn yet gets this long before its pause is believed."""
 
-_LIVE = timedelta(minutes=2)
 _SHORTEST_SLOPE = timedelta(minutes=1)
 _IDLE_AMPS, _IDLE_KW = 1.0, 0.2
 _IDLE_FOR_SECONDS = 120
@@ -61,8 +60,7 @@ def measured(
 ) -> None:
     """`gained_kwh` is the rise of the energy register from `since`, if the measurement has one."""
     connector = intake.charger.connector(session.connector_id)
-    if measurement.soc_percent is not None:
-        session.soc_percent = measurement.soc_percent
+    session.note_soc(measurement.soc_percent)
     if connector is None:
         return
     _count_phases(intake, session, connector, measurement)
@@ -79,7 +77,7 @@ def measured(
     draw = _draw(intake, connector, measurement, at, since, gained_kwh)
     if draw is None:
         return
-    session.power_kw, session.power_at = draw.power_kw, at
+    session.power_kw, session.power_at = -measurement.export_w / 1000 if measurement.export_w else draw.power_kw, at
     if (draw.power_kw or 0) > (session.peak_kw or 0):
         session.peak_kw = draw.power_kw
     session.amps = [amps or 0.0 for amps in measurement.amps] if any(measurement.amps) else None
@@ -87,7 +85,7 @@ def measured(
         slope_kw = gained_kwh * 3600 / (at - since).total_seconds()
         if 500 < measurement.power_w / 1000 / slope_kw < 2000:
             intake.deviation("the energy register rises a thousand times too slowly; try the energy_in_kwh override")
-    if intake.now - at > _LIVE:
+    if not intake.is_live(at):
         return
     _check_obedience(intake, connector, draw)
     lag = intake.charger.site.settle_seconds + RAMP_SECONDS
@@ -105,7 +103,7 @@ def measured(
 def measured_idle(intake: Intake, connector_id: int | None, measurement: Measurement, at: datetime) -> None:
     """A connector can overdraw in a session that we know nothing of."""
     connector = intake.charger.connector(connector_id)
-    if connector and intake.now - at <= _LIVE and (draw := _draw(intake, connector, measurement, at, at, None)):
+    if connector and intake.is_live(at) and (draw := _draw(intake, connector, measurement, at, at, None)):
         _check_obedience(intake, connector, draw)
 
 
@@ -170,17 +168,21 @@ def _check_obedience(intake: Intake, connector: Connector, draw: _Draw) -> None:
         return
     allowed = max(max(grant.amps.between(start, end)) for grant in grants if grant.counts(start))
     if draw.least_amps > allowed * _OVER_BY_PART + _OVER_BY_AMPS:
-        if connector.overdrawn_at is None:
-            connector.overdrawn_at = intake.now
-            books.doubt(intake.db, intake.charger, connector.id)
-            intake.replan("overdraw")
-        connector.overdrawn_amps, connector.obeying_since = draw.least_amps, None
+        overdrawn(intake, connector, draw.least_amps)
     # Only a limit that holds the car back can show that the charger obeys again.
     elif connector.overdrawn_at and not draw.is_idle and allowed <= (connector.overdrawn_amps or 0) - _CAP_MARGIN_AMPS:
         connector.obeying_since = connector.obeying_since or intake.now
         if intake.now - connector.obeying_since >= _CLEARED_AFTER:
             connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None
             intake.replan("overdraw")
+
+
+def overdrawn(intake: Intake, connector: Connector, amps: float) -> None:
+    if connector.overdrawn_at is None:
+        connector.overdrawn_at = intake.now
+        books.doubt(intake.db, intake.charger, connector.id)
+        intake.replan("overdraw")
+    connector.overdrawn_amps, connector.obeying_since = amps, None
 
 
 def _follow(

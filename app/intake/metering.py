@@ -6,7 +6,7 @@ from typing import Any
 
 from app.chargers.electrics import electrics
 from app.events import Measurement
-from app.intake import draw
+from app.intake import discharge, draw
 from app.intake.batch import Intake, digest
 from app.models import Session
 
@@ -41,6 +41,8 @@ def take(
     intake: Intake, session: Session | None, connector_id: int | None, measurements: Sequence[Measurement]
 ) -> None:
     timed = sorted(((intake.when(each.at), each) for each in measurements), key=lambda pair: pair[0])
+    connector = intake.charger.connector(connector_id)
+    is_bidirectional = bool(connector and connector.max_discharge_kw)
     for at, measurement in timed:
         energy_wh = None if measurement.energy_wh is None else in_wh(intake, measurement.energy_wh)
         reading = _store(intake, session, connector_id, measurement, at, energy_wh)
@@ -54,6 +56,9 @@ def take(
                 reading["session_wh"] = (
                     (late_wh if 0 <= late_wh <= before_wh else None) if is_late else session.energy_wh
                 )
+            if is_bidirectional:
+                session.drift_kwh += discharge.count(intake, session, measurement, at)
+                reading["exported_wh"] = session.exported_wh if at == session.export_metered_at else None
             if session.ended_at is None and at >= since.replace(microsecond=0):
                 gained_kwh = None if energy_wh is None else (session.energy_wh - before_wh) / 1000
                 draw.measured(intake, session, measurement, at, since, gained_kwh)
@@ -83,7 +88,8 @@ def _store(
             "received_at": intake.now,
             "energy_wh": energy_wh,
             "session_wh": None,
-            "power_w": measurement.power_w,
+            "exported_wh": None,
+            "power_w": -measurement.export_w if measurement.export_w else measurement.power_w,
             "l1_amps": measurement.amps[0],
             "l2_amps": measurement.amps[1],
             "l3_amps": measurement.amps[2],

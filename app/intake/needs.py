@@ -17,21 +17,23 @@ def need_reported(intake: Intake, event: events.NeedReported) -> None:
     if connector is None:
         return
     session = intake.session_on(connector.id)
-    delivered_kwh = session.energy_kwh if session else 0
+    delivered_kwh = session.net_kwh if session else 0
     need = Stated(
-        energy_kwh=None if event.energy_kwh is None else delivered_kwh + event.energy_kwh,
+        energy_kwh=None if event.energy_kwh is None else max(0.0, delivered_kwh + event.energy_kwh),
         departure=intake.believed(event.departure),
         battery_kwh=event.battery_kwh,
         min_amps=event.min_amps,
         max_amps=event.max_amps,
         max_kw=event.max_kw,
         max_periods=event.max_periods,
+        max_discharge_kw=event.max_discharge_kw,
+        floor_kwh=None if event.to_floor_kwh is None else delivered_kwh + event.to_floor_kwh,
     ).model_dump(mode="json", exclude_none=True)
     if session is None:
         connector.early_need = {"at": intake.now.isoformat(), "need": need}
         return
     session.car_need = need
-    session.soc_percent = session.soc_percent if event.soc_percent is None else event.soc_percent
+    session.note_soc(event.soc_percent)
     # The charger owes the car a schedule now, even if it is the same as the last.
     books.doubt(intake.db, intake.charger, connector.id, Purpose.SESSION)
     intake.replan("need")

@@ -3,11 +3,22 @@
 from app.models.access import ApiKey, AuditEntry, SignIn, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
-from app.models.commands import Message, Reservation, Transfer
+from app.models.commands import Message, Reservation, Ticket, Transfer
 from app.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
 from app.models.notices import Delivery, Notice, Watch, Webhook
 from app.models.sessions import OrphanStop, Reading, Session
-from app.models.sites import Circuit, Curtailment, Demand, Load, LoadForecast, PastTariff, Price, Site
+from app.models.sites import (
+    Circuit,
+    Curtailment,
+    Demand,
+    GenerationForecast,
+    Generator,
+    Load,
+    LoadForecast,
+    PastTariff,
+    Price,
+    Site,
+)
 
 __all__ = [
     "ApiKey",
@@ -20,6 +31,8 @@ __all__ = [
     "Delivery",
     "Demand",
     "Gateway",
+    "GenerationForecast",
+    "Generator",
     "Home",
     "Load",
     "LoadForecast",
@@ -37,6 +50,7 @@ __all__ = [
     "SignIn",
     "Site",
     "StoredPlan",
+    "Ticket",
     "Token",
     "Tracking",
     "Transfer",

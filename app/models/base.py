@@ -1,3 +1,4 @@
+import secrets
 from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any
@@ -9,6 +10,10 @@ from sqlalchemy.orm import DeclarativeBase, mapped_column
 Json = dict[str, Any]
 Serial = Annotated[int, mapped_column(BigInteger, Identity(), primary_key=True)]
 SiteKey = Annotated[str, mapped_column(ForeignKey("sites.id", ondelete="CASCADE"), primary_key=True)]
+
+
+def new_driver_code() -> str:
+    return secrets.token_urlsafe(12)
 
 
 def by_age(column: str) -> Index:

@@ -1,16 +1,11 @@
-import secrets
 from datetime import datetime
 from uuid import UUID
 
 from sqlalchemy import ARRAY, ForeignKey, ForeignKeyConstraint, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.models.base import Base, Json
+from app.models.base import Base, Json, new_driver_code
 from app.models.sites import Site
-
-
-def new_driver_code() -> str:
-    return secrets.token_urlsafe(12)
 
 
 class Gateway(Base):
@@ -74,6 +69,7 @@ class Connector(Base):
     kind: Mapped[str]
     max_amps: Mapped[float | None]
     max_kw: Mapped[float | None]
+    max_discharge_kw: Mapped[float | None]
     min_amps: Mapped[int]
     phases: Mapped[int]
     rotation: Mapped[list[str] | None] = mapped_column(ARRAY(Text))

@@ -23,6 +23,40 @@ class Reservation(Base):
     session_id: Mapped[int | None] = mapped_column(BigInteger)
 
 
+class Ticket(Base):
+    """A car that has asked for a connector. Those that wait are the queue, in the order of their ids."""
+
+    __tablename__ = "tickets"
+    __table_args__ = (
+        Index(None, "site_id", "id"),
+        Index(
+            "ix_tickets_open", "site_id", postgresql_where=text("status IN ('waiting', 'held') OR errand IS NOT NULL")
+        ),
+        Index("uq_tickets_held", "charger_id", "connector_id", unique=True, postgresql_where=text("status = 'held'")),
+    )
+
+    id: Mapped[Serial]
+    site_id: Mapped[str] = mapped_column(ForeignKey("sites.id", ondelete="CASCADE"))
+    created_at: Mapped[datetime]
+    request: Mapped[Json]
+    id_tag: Mapped[str | None]
+    phone: Mapped[str | None]
+    """A hash of the one that asked, if it came from the driver page."""
+    status: Mapped[str]
+    reason: Mapped[str | None]
+    wait_until: Mapped[datetime]
+    charger_id: Mapped[str | None]
+    connector_id: Mapped[int | None]
+    ready_at: Mapped[datetime | None]
+    held_until: Mapped[datetime | None]
+    scheduled: Mapped[bool | None]
+    energy_kwh: Mapped[float | None]
+    errand: Mapped[str | None]
+    """What its charger is still to be told: `reserve` or `cancel`."""
+    reservation_id: Mapped[int | None] = mapped_column(BigInteger)
+    session_id: Mapped[int | None] = mapped_column(BigInteger)
+
+
 class Transfer(Base):
     """A firmware update or an upload of logs."""
 

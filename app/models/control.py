@@ -78,6 +78,7 @@ class Profile(Base):
     purpose: Mapped[str]
     reason: Mapped[str]
     amps: Mapped[Json]
+    """Here and in a plan's targets, discharge is negative."""
     form: Mapped[Json]
     attempt: Mapped[int]
     sent_at: Mapped[datetime]

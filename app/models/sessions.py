@@ -57,6 +57,13 @@ class Session(Base):
     peak_kw: Mapped[float | None]
     amps: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     soc_percent: Mapped[float | None]
+    arrival_soc_percent: Mapped[float | None]
+
+    exported_wh: Mapped[float] = mapped_column(default=0.0)
+    drained_wh: Mapped[float] = mapped_column(default=0.0)
+    """What it takes at the meter to make up for the export, losses included."""
+    export_register_wh: Mapped[float | None]
+    export_metered_at: Mapped[datetime | None]
 
     api_need: Mapped[Json | None]
     corrected_need: Mapped[Json | None]
@@ -66,7 +73,7 @@ class Session(Base):
     priority: Mapped[int | None]
     never_pause: Mapped[bool | None]
     charge_now: Mapped[str | None]
-    """Who asked for it: `operator` or `driver`."""
+    """Who asked for it: `operator`, `driver` or `allocation`."""
     driver_claim: Mapped[str | None]
     """A hash of the phone that has opened it."""
     driver_tries: Mapped[int] = mapped_column(default=0)
@@ -93,8 +100,19 @@ class Session(Base):
         return self.energy_wh / 1000
 
     @property
+    def net_kwh(self) -> float:
+        """What counts towards its need."""
+        return (self.energy_wh - self.drained_wh) / 1000
+
+    @property
     def refused(self) -> bool:
         return self.token_status not in (None, "accepted")
+
+    def note_soc(self, soc_percent: float | None) -> None:
+        if soc_percent is not None and 0 <= soc_percent <= 100:
+            self.soc_percent = soc_percent
+            if self.arrival_soc_percent is None:
+                self.arrival_soc_percent = soc_percent
 
     def close(self, at: datetime, reason: str | None, *, inferred: bool) -> None:
         self.ended_at, self.end_reason, self.end_inferred = max(at, self.started_at), reason, inferred
@@ -116,6 +134,8 @@ class Reading(Base):
     energy_wh: Mapped[float | None]
     session_wh: Mapped[float | None]
     """What the register stands for in its session, whatever scale it is on."""
+    exported_wh: Mapped[float | None]
+    """By its session so far."""
     power_w: Mapped[float | None]
     l1_amps: Mapped[float | None]
     l2_amps: Mapped[float | None]

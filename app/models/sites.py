@@ -4,7 +4,7 @@ from decimal import Decimal
 from sqlalchemy import ARRAY, Double, ForeignKeyConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.models.base import Base, Json, SiteKey
+from app.models.base import Base, Json, SiteKey, new_driver_code
 
 
 class Site(Base):
@@ -29,6 +29,11 @@ class Site(Base):
     driver_charge_now: Mapped[bool]
     simulated: Mapped[bool]
     tracking: Mapped[Json]
+    pareto: Mapped[Json]
+    scheduling_window: Mapped[bool]
+    export_limit_kw: Mapped[float | None]
+    allocation: Mapped[Json]
+    driver_code: Mapped[str] = mapped_column(unique=True, default=new_driver_code)
     tariff: Mapped[Json | None]
 
 
@@ -94,6 +99,35 @@ class LoadForecast(Base):
 
     site_id: Mapped[str] = mapped_column(primary_key=True)
     load_id: Mapped[str] = mapped_column(primary_key=True)
+    starts_at: Mapped[datetime] = mapped_column(primary_key=True)
+    ends_at: Mapped[datetime]
+    value: Mapped[Decimal] = mapped_column("power_kw")
+
+
+class Generator(Base):
+    __tablename__ = "generators"
+    __table_args__ = (ForeignKeyConstraint(["site_id", "circuit"], ["circuits.site_id", "circuits.id"]),)
+
+    site_id: Mapped[SiteKey]
+    id: Mapped[str] = mapped_column(primary_key=True)
+    circuit: Mapped[str | None]
+    kind: Mapped[str]
+    rated_kw: Mapped[float]
+    area_m2: Mapped[float | None]
+    efficiency: Mapped[float]
+    cut_in_m_per_s: Mapped[float]
+    rated_m_per_s: Mapped[float]
+    cut_out_m_per_s: Mapped[float]
+
+
+class GenerationForecast(Base):
+    __tablename__ = "generation_forecasts"
+    __table_args__ = (
+        ForeignKeyConstraint(["site_id", "generator_id"], ["generators.site_id", "generators.id"], ondelete="CASCADE"),
+    )
+
+    site_id: Mapped[str] = mapped_column(primary_key=True)
+    generator_id: Mapped[str] = mapped_column(primary_key=True)
     starts_at: Mapped[datetime] = mapped_column(primary_key=True)
     ends_at: Mapped[datetime]
     value: Mapped[Decimal] = mapped_column("power_kw")

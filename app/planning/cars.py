@@ -11,8 +11,10 @@ from app.control.grants import Grant, accepted_amps
 from app.control.ledger import TOLERANCE, Account
 from app.models import Session
 from app.planning.slots import HOUR_SECONDS, slot_of
+from app.sessions.batteries import round_trip
 from app.sessions.needs import Need, Policy
-from app.steps import Floats, Steps
+from app.steps import ZERO, Floats, Steps
+from optimizer import Battery
 from optimizer.rounding import DEFAULT_MAX_PERIODS, Spare
 
 Standing = Literal["planned", "late", "extra", "resting", "done", "refused", "unreachable", "unmanaged"]
@@ -23,6 +25,7 @@ DONE_KWH = 0.03
 HANDOVER_SECONDS = 90
 """A car whose guessed need is this close to met moves to spare capacity now, so that it is never paused."""
 
+_FULL_PERCENT = 99
 _STRETCH, _STRETCH_WITHIN_KWH, _STRETCH_SECONDS = 1.5, 1.0, 4 * HOUR_SECONDS
 
 # A resting car on a site with nothing to spare is tried in the third quarter of an hour of every two hours.
@@ -87,6 +90,17 @@ class Candidate:
     delivered_kwh: float
     """As metered, and as granted since the last reading."""
     trial_kwh: float = 0.0
+    battery: Battery | None = None
+    given: Steps = ZERO
+    """The discharge that it was granted."""
+
+    @property
+    def cycles(self) -> bool:
+        return bool(self.battery and self.battery.discharge_kw)
+
+    @property
+    def is_scheduled(self) -> bool:
+        return bool(self.wanted_kwh) or self.cycles
 
     @property
     def left_kwh(self) -> float:
@@ -118,7 +132,11 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
     kw_per_amp = feed.meter_kw_per_amp * session.uptake
     granted = accepted_amps(history, session.id)
 
-    delivered_kwh = session.energy_kwh
+    given = accepted_amps(history, session.id, discharge=True)
+    delivered_kwh = session.net_kwh
+    if given != ZERO:
+        since = (session.export_metered_at or session.started_at).timestamp()
+        delivered_kwh -= given.hours(since, now) * feed.meter_kw_per_amp / round_trip(session)
     if session.resting_from is None:
         delivered_kwh += granted.hours(session.metered_at.timestamp(), now) * kw_per_amp
     belief = believe(policy.need).outlived(delivered_kwh, now)
@@ -130,6 +148,16 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
     ceilings = (rating_amps, session.cap_amps, car.max_amps, car.max_kw and car.max_kw / feed.meter_kw_per_amp)
     max_amps = max(min_amps, floor(min(amps for amps in ceilings if amps)))
 
+    # A car that takes nothing and is not known to be full could not be counted on to take its energy back.
+    is_awake = rested_seconds < 0 or left_kwh <= DONE_KWH or (session.soc_percent or 0) >= _FULL_PERCENT
+    out_kw, terms = 0.0, policy.need.battery
+    if policy.need.may_discharge and account.can_discharge and is_awake and belief.departure > now:
+        stated_kw = (car.max_discharge_kw, terms.max_discharge_kw if terms else None)
+        out_amps = min([account.discharge_amps, *(kw / feed.meter_kw_per_amp for kw in stated_kw if kw is not None)])
+        if not (stuck or session.refused or session.charge_now) and out_amps >= min_amps:
+            out_kw, kw_per_amp = floor(out_amps + TOLERANCE) * feed.meter_kw_per_amp, feed.meter_kw_per_amp
+            max_amps = max(min_amps, floor(max_amps * session.uptake))
+
     standing: Standing
     trial_kwh = 0.0
     if not account.managed:
@@ -138,6 +166,8 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
         standing = "unreachable"
     elif session.refused:
         standing = "refused"
+    elif out_kw:
+        standing = "planned"
     elif left_kwh <= DONE_KWH and not policy.need.is_guess:
         standing = "done"
     elif rested_seconds >= 0:
@@ -161,4 +191,6 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
         max_amps,
         delivered_kwh,
         trial_kwh,
+        terms.now(session, delivered_kwh, out_kw, car.floor_kwh) if terms else None,
+        given,
     )

@@ -187,8 +187,9 @@ def _wanted_peaks_kw(
     problem = Problem(
         slot_hours=np.full(len(prices), _SLOT_SECONDS / 3600),
         prices=np.array(prices),
-        capacity_kw=np.maximum(capacity_kw - base, 0),
-        base_load_kw=base,
+        capacity_kw=np.maximum(capacity_kw - np.maximum(base, 0), 0),
+        base_load_kw=np.maximum(base, 0),
+        generation_kw=np.maximum(-base, 0),
         cars=cars,
         demand_charges=(DemandCharge(price_per_kw, np.array(billed)),),
     )

@@ -10,11 +10,12 @@ from pydantic import BaseModel, ConfigDict
 from app.clock import moment
 from app.planning.cars import DONE_KWH, Candidate, Standing
 from app.planning.problem import Setting
-from app.planning.targets import finish
+from app.planning.targets import finish, gain_kwh
 from app.sessions.needs import Need
 from app.steps import ZERO, Steps
 from app.tariffs.costs import Costs
-from optimizer import Plan
+from optimizer import Front, Plan
+from optimizer.preferences import Objective
 
 
 class _View(BaseModel):
@@ -25,6 +26,7 @@ class PeriodView(_View):
     start: datetime
     limit_amps: float
     power_kw: float
+    """Both are negative for a discharge."""
 
 
 class CarView(_View):
@@ -36,6 +38,8 @@ class CarView(_View):
     need: Need
     delivered_kwh: float
     planned_kwh: float
+    """This and `delivered_kwh` are net of discharge and its losses."""
+    discharge_kwh: float
     shortfall_kwh: float
     expected_finish: datetime | None
     periods: list[PeriodView]
@@ -50,6 +54,15 @@ class SlotView(_View):
     """Planned for needs. Spare capacity on offer is not counted."""
     other_load_kw: float
     available_kw: float
+    generation_kw: float
+    export_price_per_kwh: float
+
+
+class FrontView(_View):
+    objectives: list[Objective]
+    points: list[dict[Objective, float]]
+    """All are minimised, and no point is better than another in all of them."""
+    chosen: int
 
 
 class Outlook(_View):
@@ -62,9 +75,12 @@ class Outlook(_View):
     shortfall_kwh: float
     cars: list[CarView]
     slots: list[SlotView]
+    front: FrontView | None
 
 
-def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[int, Steps], costs: Costs) -> Outlook:
+def outlook(
+    setting: Setting, candidates: Sequence[Candidate], targets: Mapping[int, Steps], costs: Costs, front: Front | None
+) -> Outlook:
     edges, problem = setting.edges, setting.problem
     cars = [_car(car, targets.get(car.session.id, ZERO), edges[0], edges[-1]) for car in candidates]
     power_kw = np.zeros(problem.shape)
@@ -82,6 +98,10 @@ def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[
         predicted_peak_kw=round(costs.peaks[0].predicted_kw, 3),
         shortfall_kwh=round(sum(car.shortfall_kwh for car in cars), 3),
         cars=cars,
+        front=front
+        and FrontView.model_validate(
+            {"objectives": front.objectives, "points": front.points(), "chosen": front.chosen}
+        ),
         slots=[
             SlotView(
                 start=moment(int(start)),
@@ -91,14 +111,18 @@ def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[
                 power_kw=round(load_kw, 3),
                 other_load_kw=round(other_kw, 3),
                 available_kw=round(available_kw, 3),
+                generation_kw=round(made_kw, 3),
+                export_price_per_kwh=sale,
             )
-            for start, end, price, load_kw, other_kw, available_kw in zip(
+            for start, end, price, load_kw, other_kw, available_kw, made_kw, sale in zip(
                 edges[:-1],
                 edges[1:],
                 problem.prices,
                 sent.load_kw,
                 problem.base_load_kw,
                 problem.capacity_kw,
+                problem.base_load_kw - problem.net_base_kw,
+                problem.sale_prices,
                 strict=True,
             )
         ],
@@ -106,13 +130,15 @@ def outlook(setting: Setting, candidates: Sequence[Candidate], targets: Mapping[
 
 
 def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
-    amps = (car.granted if car.standing == "unreachable" else target).since(now)
+    amps = (car.granted.less(car.given) if car.standing == "unreachable" else target).since(now)
     expects = car.standing in ("planned", "late", "unreachable")
     until = horizon if car.standing == "late" else min(horizon, car.departure)
-    planned_kwh = min(car.left_kwh, amps.hours(now, until) * car.kw_per_amp) if expects else 0.0
-    shortfall_kwh = max(0.0, car.left_kwh - car.belief.doubtful_kwh - planned_kwh) if expects else 0.0
-    met = expects and car.left_kwh > 0 and shortfall_kwh <= DONE_KWH
-    done_at = finish(car, amps, now, planned_kwh - 1e-9) if met and planned_kwh else None
+    planned_kwh = min(car.left_kwh, gain_kwh(car, amps, now, until)) if expects else 0.0
+    discharge_kwh = amps.parts()[1].hours(now, until) * car.kw_per_amp
+    left_kwh = car.belief.energy_kwh - car.delivered_kwh if discharge_kwh else car.left_kwh
+    shortfall_kwh = max(0.0, left_kwh - car.belief.doubtful_kwh - planned_kwh) if expects else 0.0
+    met = expects and (left_kwh > 0 or discharge_kwh > 0) and shortfall_kwh <= DONE_KWH
+    done_at = finish(car, amps, now, planned_kwh - 1e-9) if met and (planned_kwh or discharge_kwh) else None
     return CarView(
         session=car.session.id,
         charger=car.account.charger_id,
@@ -121,6 +147,7 @@ def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
         need=car.policy.need,
         delivered_kwh=round(car.delivered_kwh, 3),
         planned_kwh=round(planned_kwh, 3),
+        discharge_kwh=round(discharge_kwh, 3),
         shortfall_kwh=0.0 if met else round(shortfall_kwh, 3),
         expected_finish=moment(int(done_at)) if done_at else None,
         periods=[

@@ -78,7 +78,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     amps = targets(setting, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
 
-    view = outlook(setting, candidates, amps, costs)
+    view = outlook(setting, candidates, amps, costs, plan.front)
     stored = StoredPlan(
         site_id=site_id,
         revision=revision.revision,
@@ -127,7 +127,7 @@ def _replan_at(candidates: Sequence[Candidate], view: Outlook, now: float) -> fl
     for car, seen in zip(candidates, view.cars, strict=True):
         if car.standing == "planned" and (seen.shortfall_kwh or car.policy.need.is_guess):
             moments.append(car.departure)
-        if car.policy.need.is_guess and seen.expected_finish:
+        if car.policy.need.is_guess and not car.cycles and seen.expected_finish:
             moments += [seen.expected_finish.timestamp() - HANDOVER_SECONDS / 2, seen.expected_finish.timestamp() + 1]
         if car.session.resting_from:
             moments.append(car.session.resting_from.timestamp())

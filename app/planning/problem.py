@@ -1,20 +1,22 @@
 """A site's state as the optimizer's Problem."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from app.control.accounts import SiteState
+from app.control.exports import Exports
 from app.control.goals import Reserve
 from app.planning.cars import SPARE, Candidate
 from app.planning.foresight import Foresight, reach
 from app.planning.slots import HORIZON_SECONDS, HOUR_SECONDS, SPARE_SECONDS, exact_departures, slot_edges, slot_of
-from app.steps import Floats
+from app.steps import ZERO, Floats
 from app.tariffs import billing
 from app.tariffs.costs import Costs
-from optimizer import Car, Limit, Problem
+from optimizer import Car, Limit, ParetoSettings, Problem
 from optimizer.rounding import Held, Supply
+from optimizer.windows import window_hours
 
 _MARGIN = 0.003
 _LONGEST_DELAY_SECONDS = 120
@@ -30,7 +32,7 @@ class Setting:
 
 
 def horizon(candidates: Sequence[Candidate], now: float) -> float:
-    ends = [car.departure for car in candidates if car.wanted_kwh or car.standing == "unreachable"]
+    ends = [car.departure for car in candidates if car.is_scheduled or car.standing == "unreachable"]
     ends += [int(now) + SPARE_SECONDS for car in candidates if car.standing in SPARE]
     return min(max([now + 1, *ends]), now + HORIZON_SECONDS)
 
@@ -46,15 +48,18 @@ def build(
 ) -> Setting:
     """`afresh` leaves no charger with its present schedule just because that is nearly as good."""
     ledger, site = state.ledger, state.wiring.site
-    cars = [car for car in candidates if car.wanted_kwh or car.standing in SPARE]
+    cars = [car for car in candidates if car.is_scheduled or car.standing in SPARE]
     first_charge_ends = {car.index: car.session.created_at.timestamp() + site.first_charge_minutes * 60 for car in cars}
     end = max(horizon(candidates, ledger.now), reach(ledger.now) if foresight else 0)
     cuts = [
         *(time for bound in ledger.bounds for time in bound.capacity.times),
-        *exact_departures([(car.departure, car.wanted_kwh / car.max_kw) for car in cars if car.wanted_kwh], ledger.now),
+        *exact_departures(
+            [(car.departure, car.wanted_kwh / car.max_kw) for car in cars if car.is_scheduled], ledger.now
+        ),
         *billing.changes(costs.peaks, ledger.now, end),
         *first_charge_ends.values(),
         *costs.prices.times,
+        *costs.generation_kw.times,
     ]
     edges = slot_edges(ledger.now, end, cuts)
     slots = len(edges) - 1
@@ -68,19 +73,26 @@ def build(
         return car.max_kw * delay_seconds / HOUR_SECONDS + _MARGIN * car.wanted_kwh
 
     def as_car(car: Candidate) -> Car:
-        leaves = slot_of(edges, car.departure) if car.wanted_kwh else slots
+        leaves = slot_of(edges, car.departure) if car.is_scheduled else slots
+        energy_kwh, battery = car.wanted_kwh and car.wanted_kwh + margin_kwh(car), car.battery
+        if battery and car.cycles:
+            short_kwh = car.belief.energy_kwh - car.delivered_kwh + margin_kwh(car)
+            energy_kwh, battery = max(0.0, short_kwh), replace(battery, surplus_kwh=max(0.0, -short_kwh))
         return Car(
             id=str(car.session.id),
             arrival_slot=0,
             departure_slot=min(leaves, 2) if car.trial_kwh else leaves,
-            energy_kwh=car.wanted_kwh and car.wanted_kwh + margin_kwh(car),
+            energy_kwh=energy_kwh,
             max_kw=car.max_kw,
-            delivered_kwh=0.0 if car.trial_kwh else car.delivered_kwh,
+            delivered_kwh=0.0 if car.trial_kwh else max(0.0, car.delivered_kwh),
             priority=car.policy.priority,
             doubtful_kwh=0.0 if car.trial_kwh else car.belief.doubtful_kwh,
             may_leave_slot=car.belief.may_leave_slot(edges),
             urgent=bool(car.session.charge_now) and not car.trial_kwh,
             reserved_kw=float(least(reserve.own_amps[car.index]).min()) * car.kw_per_amp,
+            battery=battery,
+            window_slot=_window_slot(car, edges) if site.scheduling_window and car.is_scheduled else None,
+            planned_kw=_planned_kw(car, edges) if site.pareto["mode"] == "each" and not afresh else None,
         )
 
     def as_supply(car: Candidate) -> Supply:
@@ -92,15 +104,17 @@ def build(
             max_periods=car.max_periods,
             unpaused_slots=slots if never_pause else int(np.sum(edges[:-1] < int(first_charge_ends[car.index]))),
             margin_kwh=margin_kwh(car),
-            spare=None if car.wanted_kwh else SPARE[standing],
+            spare=None if car.is_scheduled else SPARE[standing],
             held=None if afresh else _held(car, edges, site.clock_skew_seconds),
         )
 
+    export_room = Exports(ledger).left_by(reserve.stuck) if any(car.cycles for car in cars) else 0 * ledger.room
     limits = [
         Limit(
             bound.name,
             least(reserve.room[row]),
             {str(car.session.id): car.account.session_weights[row] / car.kw_per_amp for car in cars},
+            least(export_room[row]),
         )
         for row, bound in enumerate(ledger.bounds)
     ]
@@ -108,26 +122,48 @@ def build(
     base_load_kw = state.wiring.expected_load_kw().mean_per_slot(edges)
     for car in candidates:
         if car.standing == "unreachable":
-            base_load_kw += car.granted.mean_per_slot(edges) * car.kw_per_amp
+            base_load_kw += car.granted.less(car.given).mean_per_slot(edges) * car.kw_per_amp
+    supply = next(row for row, bound in enumerate(ledger.bounds) if not bound.phase)
     charges = billing.demand_charges(costs.peaks, edges)
     problem = Problem(
         slot_hours=np.diff(edges) / HOUR_SECONDS,
         prices=np.round(costs.prices.mean_per_slot(edges), 9),
-        capacity_kw=next(limit.capacity for limit, bound in zip(limits, ledger.bounds, strict=True) if not bound.phase),
+        capacity_kw=limits[supply].capacity,
         base_load_kw=base_load_kw,
         cars=tuple(map(as_car, cars)),
         limits=tuple(limits),
         demand_charges=tuple(charges.values()),
         beta=site.beta,
+        generation_kw=costs.generation_kw.mean_per_slot(edges),
+        export_prices=np.round(costs.export_prices.mean_per_slot(edges), 9),
+        export_limit_kw=np.inf if site.export_limit_kw is None else site.export_limit_kw,
+        export_capacity_kw=least(export_room[supply]),
+        pareto=ParetoSettings.model_validate(site.pareto),
     )
     if foresight is not None and any(car.wanted_kwh for car in cars):
         peaks = [costs.peaks[index] for index in charges]
-        problem = foresight.inform(problem, ledger.now, peaks, costs.prices, state.wiring.expected_load_kw())
+        problem = foresight.inform(
+            problem, ledger.now, peaks, costs.prices, state.wiring.expected_load_kw().less(costs.generation_kw)
+        )
     return Setting(problem, edges, cars, supplies)
 
 
+def _window_slot(car: Candidate, edges: Floats) -> int:
+    terms = car.policy.need.battery
+    on_arrival = replace(car.battery, soc_percent=terms.start_soc_percent) if car.battery and terms else None
+    hours = window_hours(car.belief.energy_kwh, car.max_kw, on_arrival)
+    return int(np.searchsorted(edges, car.session.started_at.timestamp() + hours * HOUR_SECONDS))
+
+
+def _planned_kw(car: Candidate, edges: Floats) -> Floats | None:
+    session = car.account.session
+    if session is None or session.target is None:
+        return None
+    return session.target.less(session.discharge).mean_per_slot(edges) * car.kw_per_amp
+
+
 def _held(car: Candidate, edges: Floats, skew_seconds: int) -> Held | None:
-    target = car.account.session.target if car.account.session else None
+    target = car.account.session.target if car.account.session and car.account.session.discharge == ZERO else None
     if target is None or any(target.since(edges[-1]).values) or len(target.since(edges[0]).values) > car.max_periods:
         return None
     most_amps = target.widened(skew_seconds).per_slot(edges, np.maximum).astype(np.int64)

@@ -13,9 +13,16 @@ FULL_WITHIN_KWH = 1e-3
 
 class Meter:
     def __init__(
-        self, visits: Sequence[Visit], prices: Steps, span: tuple[float, float], *, traced: bool = False
+        self,
+        visits: Sequence[Visit],
+        prices: Steps,
+        span: tuple[float, float],
+        *,
+        traced: bool = False,
+        round_trip: float = 1,
     ) -> None:
-        self.visits, self._prices = visits, prices
+        self.visits, self._prices, self._round_trip = visits, prices, round_trip
+        self.discharged_kwh = 0.0
         self.site = Metered.empty(*span)
         self.energy_cost = 0.0
         self.delivered_kwh = np.zeros(len(visits))
@@ -34,8 +41,11 @@ class Meter:
         prices = self._prices.during(edges[0], until)
         times = np.unique(np.clip(np.concatenate((quarters, prices.times)), edges[0], until))
         site_kwh = np.zeros(len(times))
-        for car, offered_kwh in zip(cars, cumulative_kwh(edges, power_kw), strict=True):
+        for car, row_kw, offered_kwh in zip(cars, power_kw, cumulative_kwh(edges, power_kw), strict=True):
             wants_kwh, stop = self.wants_kwh(car), min(until, self.visits[car].departure)
+            if row_kw.min() < 0:
+                site_kwh += self._cycle(car, edges, row_kw, times, stop)
+                continue
             taken_kwh = np.minimum(np.interp(np.minimum(times, stop), edges, offered_kwh), wants_kwh)
             site_kwh += taken_kwh
             if self.traces:
@@ -46,6 +56,22 @@ class Meter:
         kwh = np.diff(site_kwh)
         self.energy_cost += float(kwh @ prices.sample(times[:-1]))
         np.add.at(self.site.kwh, ((times[:-1] - self.site.start) // QUARTER_SECONDS).astype(int), kwh)
+
+    def _cycle(self, car: int, edges: Floats, power_kw: Floats, times: Floats, stop: float) -> Floats:
+        """Gives what a car that also discharges has taken by each of these times."""
+        visit, moments, taken_kwh = self.visits[car], [edges[0]], [0.0]
+        for slot in np.flatnonzero((power_kw != 0) & (edges[:-1] < stop)):
+            start, end, kw = edges[slot], min(stop, edges[slot + 1]), power_kw[slot]
+            if kw > 0:
+                end = min(end, start + max(0.0, visit.energy_kwh - self.delivered_kwh[car]) / kw * 3600)
+            kwh = kw * (end - start) / 3600
+            self.delivered_kwh[car] += kwh if kw > 0 else kwh / self._round_trip
+            self.discharged_kwh -= min(kwh, 0)
+            if kwh:
+                self.finished_at[car] = visit.departure if self.wants_kwh(car) else end
+            moments += [start, end]
+            taken_kwh += [taken_kwh[-1], taken_kwh[-1] + kwh]
+        return np.interp(times, moments, taken_kwh)
 
 
 def cumulative_kwh(edges: Floats, power_kw: Floats) -> Floats:

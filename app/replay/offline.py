@@ -18,7 +18,7 @@ _MOST_CELLS = 30_000_000
 
 
 def run_offline(setting: Setting, visits: Sequence[Visit]) -> Meter:
-    meter = Meter(visits, setting.prices, setting.span)
+    meter = Meter(visits, setting.prices, setting.span, round_trip=setting.round_trip)
     for cars in _batches(setting, visits):
         _solve(setting, meter, cars)
     return meter
@@ -61,17 +61,18 @@ def _solve(setting: Setting, meter: Meter, cars: list[int]) -> None:
     visits = [meter.visits[index] for index in cars]
     start = visits[0].arrival // QUARTER_SECONDS * QUARTER_SECONDS
     end = (max(visit.departure for visit in visits) // QUARTER_SECONDS + 1) * QUARTER_SECONDS
-    prices, peaks = setting.prices.during(start, end), setting.billing.peaks(meter.site, start, end)
+    prices, microgrid = setting.prices.during(start, end), setting.microgrid.during(start, end)
+    peaks = setting.billing.peaks(setting.site_load(meter.site, min(end, setting.finish)), start, end)
     stays = [time for visit in visits for time in (visit.arrival, visit.departure)]
-    edges = np.unique(np.concatenate((np.arange(start, end + 1, QUARTER_SECONDS), stays, prices.times)))
+    edges = np.unique(
+        np.concatenate((np.arange(start, end + 1, QUARTER_SECONDS), stays, prices.times, microgrid.times))
+    )
     quarters = (edges[:-1] // QUARTER_SECONDS).astype(np.int64)
     middles = (quarters + 0.5) * QUARTER_SECONDS
-    base_load_kw = meter.site.mean_kw(middles)
     problem = Problem(
-        slot_hours=np.diff(edges) / 3600,
-        prices=prices.sample(edges[:-1]),
-        capacity_kw=np.maximum(setting.capacity_kw - base_load_kw, 0),
-        base_load_kw=base_load_kw,
+        **microgrid.on(
+            edges, prices.sample(edges[:-1]), setting.tariff, setting.capacity_kw, meter.site.mean_kw(middles)
+        ),
         cars=tuple(
             Car(
                 str(index),
@@ -79,6 +80,7 @@ def _solve(setting: Setting, meter: Meter, cars: list[int]) -> None:
                 slot_of(edges, visit.departure),
                 visit.energy_kwh,
                 visit.max_kw,
+                battery=setting.batteries.of(visit) if setting.batteries else None,
             )
             for index, visit in zip(cars, visits, strict=True)
         ),

@@ -22,11 +22,12 @@ from app.replay.setting import Setting
 from app.sessions.history import Visit
 from app.sessions.learning import Guess, predict
 from app.sites.demand import QUARTER_SECONDS, Metered
-from app.steps import ZERO, Floats
+from app.steps import Floats, Steps
 from app.tariffs import billing
-from optimizer import Car, Problem
+from optimizer import Battery, Car, Problem
 from optimizer.rounding import Supply, round_plan, solve_beside_spare, with_spare
 from optimizer.strategies import LOOK_AHEAD
+from optimizer.windows import window_hours
 
 # A replay solves thousands of times, so a strategy that searches gets less time for each than it does live.
 _SEARCH_SECONDS = 0.1
@@ -40,10 +41,15 @@ class _Present:
     belief: Belief
     delivered_kwh: float
     max_kw: float
+    battery: Battery | None = None
+
+    @property
+    def is_scheduled(self) -> bool:
+        return bool(self.wanted_kwh or (self.battery and self.battery.discharge_kw and self.standing == "planned"))
 
     @property
     def wanted_kwh(self) -> float:
-        return self.belief.energy_kwh - self.delivered_kwh if self.standing == "planned" else 0.0
+        return max(0.0, self.belief.energy_kwh - self.delivered_kwh) if self.standing == "planned" else 0.0
 
 
 def run_online(
@@ -56,20 +62,21 @@ def run_online(
 class _Run:
     def __init__(self, setting: Setting, strategy: str, earlier: Metered, *, traced: bool) -> None:
         self._setting, self._strategy = setting, strategy
-        self._meter = Meter(setting.visits, setting.prices, setting.span, traced=traced)
+        self._meter = Meter(setting.visits, setting.prices, setting.span, traced=traced, round_trip=setting.round_trip)
+        self._last: tuple[Floats, dict[int, Floats]] = np.zeros(0), {}
         self._meter.site.kwh[:] = earlier.kwh
         self._beliefs: list[Belief] = []
         self._foresight = foresight.Foresight(setting.history, setting.capacity_kw) if strategy in LOOK_AHEAD else None
 
     def run(self, on_arrival: Callable[[], None]) -> Meter:
         setting, meter, visits = self._setting, self._meter, self._setting.visits
-        now, waiting = setting.first, list[int]()
+        now, waiting, cycling = setting.first, list[int](), setting.batteries and setting.batteries.discharge
         while now < inf:
             while len(self._beliefs) < len(visits) and visits[len(self._beliefs)].arrival <= now:
                 waiting.append(len(self._beliefs))
                 self._beliefs.append(self._believe(visits[waiting[-1]]))
                 on_arrival()
-            waiting = [index for index in waiting if visits[index].departure > now and meter.wants_kwh(index)]
+            waiting = [each for each in waiting if visits[each].departure > now and (cycling or meter.wants_kwh(each))]
             until = visits[len(self._beliefs)].arrival if len(self._beliefs) < len(visits) else inf
             if waiting:
                 cars = [self._present(index, now) for index in waiting]
@@ -101,12 +108,24 @@ class _Run:
         belief = self._beliefs[index].outlived(delivered_kwh, now)
         # A car that is here and not full wants more, however little.
         standing = belief.standing(delivered_kwh - DONE_KWH * (self._setting.needs == "true"), now)
-        return _Present(index, standing, belief, delivered_kwh, self._setting.visits[index].max_kw)
+        visit, batteries = self._setting.visits[index], self._setting.batteries
+        if batteries and batteries.discharge and belief.departure > now:
+            standing = "planned"
+        return _Present(
+            index,
+            standing,
+            belief,
+            delivered_kwh,
+            visit.max_kw,
+            batteries.of(visit, delivered_kwh) if batteries else None,
+        )
 
     def _next_news(self, cars: list[_Present], edges: Floats, power_kw: Floats) -> float:
         """When something happens that the plan did not foresee, as live control would hear of it."""
         moments = [inf]
-        for car, offered_kwh in zip(cars, cumulative_kwh(edges, power_kw), strict=True):
+        for car, row_kw, offered_kwh in zip(cars, power_kw, cumulative_kwh(edges, power_kw), strict=True):
+            if row_kw.min() < 0:
+                continue
             full_at = time_of(self._meter.wants_kwh(car.index) - 1e-6, edges, offered_kwh)
             leaves_at = self._setting.visits[car.index].departure
             if self._setting.needs != "true":
@@ -118,48 +137,69 @@ class _Run:
 
     def _plan(self, cars: list[_Present], now: float) -> tuple[Floats, Floats, bool]:
         setting = self._setting
-        end = max(car.belief.departure if car.wanted_kwh else now + SPARE_SECONDS for car in cars)
+        end = max(car.belief.departure if car.is_scheduled else now + SPARE_SECONDS for car in cars)
         end = min(max(end, foresight.reach(now) if self._foresight else 0), now + HORIZON_SECONDS)
         prices = setting.prices_known(
             now, now + foresight.PRICES_AHEAD_SECONDS if self._foresight else end + QUARTER_SECONDS
         )
-        peaks = setting.billing.peaks(self._meter.site, now, end)
-        departures = exact_departures(
-            [(car.belief.departure, car.wanted_kwh / car.max_kw) for car in cars if car.wanted_kwh], now
+        peaks = setting.billing.peaks(setting.site_load(self._meter.site, now), now, end)
+        microgrid = setting.microgrid.during(
+            now, now + foresight.PRICES_AHEAD_SECONDS if self._foresight else end + QUARTER_SECONDS
         )
-        edges = slot_edges(now, end, [*departures, *billing.changes(peaks, now, end), *prices.times])
+        departures = exact_departures(
+            [(car.belief.departure, car.wanted_kwh / car.max_kw) for car in cars if car.is_scheduled], now
+        )
+        edges = slot_edges(now, end, [*departures, *billing.changes(peaks, now, end), *prices.times, *microgrid.times])
         slots, charges = len(edges) - 1, billing.demand_charges(peaks, edges)
         supplies = [self._supply(car) for car in cars]
         problem = Problem(
-            slot_hours=np.diff(edges) / HOUR_SECONDS,
-            prices=np.round(prices.mean_per_slot(edges), 9),
-            capacity_kw=np.full(slots, setting.capacity_kw),
-            base_load_kw=np.zeros(slots),
+            **microgrid.on(edges, np.round(prices.mean_per_slot(edges), 9), setting.tariff, setting.capacity_kw),
             cars=tuple(
                 Car(
                     str(car.index),
                     0,
-                    slot_of(edges, car.belief.departure) if car.wanted_kwh else slots,
+                    slot_of(edges, car.belief.departure) if car.is_scheduled else slots,
                     car.wanted_kwh,
                     _whole_amps(car.max_kw, supply) * supply.kw_per_amp if setting.currents else car.max_kw,
-                    car.delivered_kwh,
+                    max(0.0, car.delivered_kwh),
                     doubtful_kwh=car.belief.doubtful_kwh,
                     may_leave_slot=car.belief.may_leave_slot(edges),
+                    battery=car.battery,
+                    window_slot=self._window_slot(car, edges) if setting.scheduling_window else None,
+                    planned_kw=self._planned_kw(car, edges),
                 )
                 for car, supply in zip(cars, supplies, strict=True)
             ),
             demand_charges=tuple(charges.values()),
             beta=setting.beta,
+            pareto=setting.pareto,
             search_seconds=_SEARCH_SECONDS,
         )
         if self._foresight:
-            problem = self._foresight.inform(problem, now, [peaks[index] for index in charges], prices, ZERO)
+            problem = self._foresight.inform(
+                problem,
+                now,
+                [peaks[index] for index in charges],
+                prices,
+                microgrid.base_load_kw.less(microgrid.generation_kw),
+            )
         plan = solve_beside_spare(problem, supplies, self._strategy)
         if setting.currents:
             power_kw = round_plan(plan, supplies).amps * np.array([[supply.kw_per_amp] for supply in supplies])
         else:
             power_kw = with_spare(plan, supplies) if any(supply.spare for supply in supplies) else plan.power_kw
+        if setting.pareto.mode == "each":
+            self._last = edges, {car.index: row_kw for car, row_kw in zip(cars, plan.power_kw, strict=True)}
         return edges, power_kw, bool(problem.scenarios)
+
+    def _window_slot(self, car: _Present, edges: Floats) -> int | None:
+        visit, batteries = self._setting.visits[car.index], self._setting.batteries
+        hours = window_hours(car.belief.energy_kwh, car.max_kw, batteries.of(visit) if batteries else None)
+        return int(np.searchsorted(edges, visit.arrival + hours * HOUR_SECONDS)) if car.is_scheduled else None
+
+    def _planned_kw(self, car: _Present, edges: Floats) -> Floats | None:
+        before, rows = self._last
+        return Steps.of(before[1:], [*rows[car.index], 0]).mean_per_slot(edges) if car.index in rows else None
 
     def _supply(self, car: _Present) -> Supply:
         currents, spare = self._setting.currents, SPARE.get(car.standing)

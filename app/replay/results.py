@@ -13,6 +13,7 @@ from app.replay.online import run_online
 from app.replay.setting import OFFLINE, Setting
 from app.sites.demand import QUARTER_SECONDS, Metered
 from app.steps import Floats
+from optimizer import Problem
 
 _CENT = Decimal("0.01")
 
@@ -24,6 +25,8 @@ class Summary(BaseModel):
     peak_kw: float = Field(description="The highest mean over a quarter of an hour.")
     delivered_kwh: float
     unmet_kwh: float
+    discharged_kwh: float
+    wear_cost: float = Field(description="The drivers', and no part of `cost`.")
     mean_completion_hours: float = Field(description="From arrival until full, or until it left if it never was.")
     sessions: int
     sessions_short: int = Field(description="Those that left with under 99% of their energy.")
@@ -65,10 +68,13 @@ def compare(
 
 def _outcome(setting: Setting, meter: Meter) -> Outcome:
     first, last = (int((time - meter.site.start) // QUARTER_SECONDS) for time in (setting.first, setting.finish))
-    load = Metered(meter.site.start + first * QUARTER_SECONDS, meter.site.kwh[first : last + 1])
-    peaks = setting.billing.peaks(load, setting.first, setting.finish)
-    demand_cost = sum((peak.price_per_kw * Decimal(peak.so_far_kw) for peak in peaks), Decimal(0)).quantize(_CENT)
-    energy_cost = Decimal(meter.energy_cost).quantize(_CENT)
+    cars_kwh, own_kwh = meter.site.kwh[first : last + 1], setting.own_load.kwh[first : last + 1]
+    load = Metered(meter.site.start + first * QUARTER_SECONDS, cars_kwh + own_kwh)
+    demand_cost = (_demand_cost(setting, load) - _demand_cost(setting, Metered(load.start, own_kwh))).quantize(_CENT)
+    energy_cost = Decimal(meter.energy_cost + _export_adjustment(setting, load.start, cars_kwh, own_kwh)).quantize(
+        _CENT
+    )
+    wear_per_kwh = setting.batteries.wear_cost_per_kwh / setting.batteries.efficiency if setting.batteries else 0
     needs_kwh = np.array([visit.energy_kwh for visit in setting.visits])
     hours = (meter.finished_at - [visit.arrival for visit in setting.visits]) / 3600
     served = meter.delivered_kwh / needs_kwh
@@ -79,9 +85,25 @@ def _outcome(setting: Setting, meter: Meter) -> Outcome:
         peak_kw=round(float(load.kwh.max()) * 3600 / QUARTER_SECONDS, 3),
         delivered_kwh=round(float(meter.delivered_kwh.sum()), 3),
         unmet_kwh=round(sum(map(meter.wants_kwh, range(len(needs_kwh)))), 3),
+        discharged_kwh=round(meter.discharged_kwh, 3),
+        wear_cost=round(meter.discharged_kwh * wear_per_kwh, 2),
         mean_completion_hours=round(float(hours.mean()), 3),
         sessions=len(needs_kwh),
         sessions_short=int((served < 0.99).sum()),
         fairness=round(float(served.mean() ** 2 / (served**2).mean()), 4) if served.any() else 1.0,
     )
     return Outcome(summary, load, hours, served)
+
+
+def _demand_cost(setting: Setting, load: Metered) -> Decimal:
+    peaks = setting.billing.peaks(load, setting.first, setting.finish)
+    return sum((peak.price_per_kw * Decimal(peak.so_far_kw) for peak in peaks), Decimal(0))
+
+
+def _export_adjustment(setting: Setting, start: int, cars_kwh: Floats, own_kwh: Floats) -> float:
+    """The meter counts every kWh at the import price. This puts right the quarters in which the site exports."""
+    if min(own_kwh.min(), cars_kwh.min()) >= 0:
+        return 0.0
+    edges = start + QUARTER_SECONDS * np.arange(len(cars_kwh) + 1.0)
+    site = Problem(cars=(), **setting.microgrid.on(edges, setting.prices.mean_per_slot(edges), setting.tariff, 0))
+    return site.energy_cost(cars_kwh / site.slot_hours) - float(site.prices @ cars_kwh)

@@ -6,21 +6,25 @@ from datetime import timedelta
 from math import inf
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from sqlalchemy import Engine, func, select, update
 
 from app import series
 from app.db import UNAVAILABLE, Db
 from app.errors import UserError
-from app.models import Circuit, Load, Price, Replay, Session, Site
+from app.models import Circuit, Price, Replay, Session, Site
 from app.replay import report
 from app.replay.jobs import UNFINISHED, ReplayBody
 from app.replay.results import compare
 from app.replay.setting import NO_PRICES, RealCurrents, Setting
+from app.replay.site import Microgrid
 from app.sessions.history import load_visits
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
+from app.sites.demand import QUARTER_SECONDS, load_generation, load_metered
 from app.steps import Steps
 from app.tariffs.costs import site_tariff
 from app.tariffs.tariff import midnight
+from optimizer import ParetoSettings
 
 log = logging.getLogger(__name__)
 
@@ -94,6 +98,11 @@ def _setting(db: Db, site: Site, body: ReplayBody) -> Setting:
     start, end = midnight(body.start or last_day - timedelta(_USUAL_DAYS), zone), midnight(last_day, zone)
     since = start - timedelta(_HISTORY_DAYS)
     prices = series.read(db, Price, {"site_id": site.id}, since, end + timedelta(_USUAL_DAYS))
+    span = since.timestamp(), (end + timedelta(_USUAL_DAYS)).timestamp()
+    other = load_metered(db, site.id, *span, only_other=True)
+    other_kw = Steps.of(
+        other.start + QUARTER_SECONDS * np.arange(len(other.kwh) + 1), [0, *other.kwh * 3600 / QUARTER_SECONDS, 0]
+    )
     default = DefaultNeed.model_validate(site.default_need)
     return Setting(
         load_visits(db, site, since, end),
@@ -109,11 +118,14 @@ def _setting(db: Db, site: Site, body: ReplayBody) -> Setting:
         default_hours=default.stay_hours or USUAL_STAY_HOURS,
         currents=RealCurrents(site.voltage) if body.real_currents else None,
         beta=site.beta,
+        microgrid=Microgrid(other_kw, load_generation(db, site.id, *span), site.export_limit_kw),
+        scheduling_window=site.scheduling_window,
+        pareto=ParetoSettings.model_validate(site.pareto | {"seconds": None}),
     )
 
 
 def _notes(db: Db, site: Site, setting: Setting) -> list[str]:
     notes = ["each car is taken to have needed just what it got, at its connector's rating", *setting.notes()]
-    if any(db.scalar(select(part.id).filter_by(site_id=site.id).limit(1)) for part in (Circuit, Load)):
-        notes.append("the site's circuits and other load are left out; only its capacity applies")
+    if db.scalar(select(Circuit.id).filter_by(site_id=site.id).limit(1)):
+        notes.append("the site's circuits are left out; only its capacity applies")
     return notes

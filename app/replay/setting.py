@@ -1,7 +1,7 @@
 """What a replay is of."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from functools import cached_property
 from math import inf
@@ -10,14 +10,16 @@ from zoneinfo import ZoneInfo
 
 from app.clock import moment
 from app.errors import InvalidError
+from app.replay.site import Batteries, Microgrid
 from app.sessions.history import History, Visit
 from app.sessions.learning import DEFAULT_QUANTILE
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS
+from app.sites.demand import QUARTER_SECONDS, Metered
 from app.steps import Steps
 from app.tariffs.billing import Billing
 from app.tariffs.costs import DAY_SECONDS, FORECAST_FROM_DAYS, blend, forecasts
 from app.tariffs.tariff import Tariff
-from optimizer import STRATEGIES
+from optimizer import STRATEGIES, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
 
 Needs = Literal["true", "stated", "unknown"]
@@ -62,6 +64,10 @@ class Setting:
     default_hours: float = USUAL_STAY_HOURS
     currents: RealCurrents | None = None
     beta: float = DEFAULT_BETA
+    microgrid: Microgrid = field(default_factory=Microgrid)
+    batteries: Batteries | None = None
+    scheduling_window: bool = False
+    pareto: ParetoSettings = field(default_factory=ParetoSettings)
 
     def check(self) -> None:
         if not self.visits:
@@ -72,6 +78,10 @@ class Setting:
             ]
             known = f"; the sessions run from {' to '.join(arrivals)}" if arrivals else ""
             raise InvalidError(f"no session arrives in the time asked for{known}")
+        if self.batteries and self.needs != "true":
+            raise InvalidError("discharge and a taper are planned only on true needs")
+        if self.batteries and self.batteries.discharge and not self.microgrid.export_limit_kw:
+            raise InvalidError("discharge needs an export limit above 0")
         if self.finish - self.first > _LONGEST_DAYS * DAY_SECONDS:
             raise InvalidError("the sessions span over ten years; give the first and last dates")
 
@@ -83,6 +93,16 @@ class Setting:
         if self.uploaded_prices.times and self.visits and inf in self.uploaded_prices.between(self.first, self.finish):
             instead = "the latest day's prices" if forecasts(self.tariff) else "the tariff's rates"
             notes.append(f"the prices do not cover the whole replay; {instead} fill the gaps")
+        for name, kw in (("base load", self.microgrid.base_load_kw), ("generation", self.microgrid.generation_kw)):
+            if kw.times and self.visits:
+                is_covered = any(kw.between(self.first, self.finish))
+                notes.append(
+                    f"the {name} is known to every strategy in advance"
+                    if is_covered
+                    else f"the {name} is zero throughout: its file covers other dates"
+                )
+        if self.microgrid.times:
+            notes.append("costs are what the cars add to the site's bill; the peak is the whole site's")
         if self.needs == "stated" and not any(each.stated_departure or each.stated_energy_kwh for each in self.visits):
             notes.append("no session has a stated need, so needs are unknown")
         if too_much := sum(
@@ -101,6 +121,10 @@ class Setting:
         return sorted(
             (visit for visit in self.all_visits if start <= visit.arrival < end), key=lambda visit: visit.arrival
         )
+
+    @property
+    def round_trip(self) -> float:
+        return self.batteries.efficiency**2 if self.batteries else 1.0
 
     @property
     def first(self) -> float:
@@ -134,6 +158,18 @@ class Setting:
     def prices(self) -> Steps:
         """As they turned out."""
         return blend(self.uploaded_prices, self._rates, *self.span, forecast=forecasts(self.tariff))
+
+    @cached_property
+    def own_load(self) -> Metered:
+        """The site's without any car, net of its generation."""
+        return Metered.empty(*self.span).less(self.microgrid.generation_kw.less(self.microgrid.base_load_kw), inf)
+
+    def site_load(self, cars: Metered, until: float) -> Metered:
+        if not self.microgrid.times:
+            return cars
+        kwh, past = cars.kwh.copy(), int((until - cars.start) // QUARTER_SECONDS)
+        kwh[:past] += self.own_load.kwh[:past]
+        return Metered(cars.start, kwh)
 
     def prices_known(self, now: float, until: float) -> Steps:
         if not self.uploaded_prices.times:

@@ -40,6 +40,14 @@ def describe(setting: Setting) -> str:
     )
 
 
+def discharges(summaries: Mapping[str, Summary]) -> list[str]:
+    return [
+        f"under {name} the cars give back {each.discharged_kwh:,.1f} kWh, at {each.wear_cost:,.2f} in battery wear"
+        for name, each in summaries.items()
+        if each.discharged_kwh
+    ]
+
+
 def rows(summaries: Mapping[str, Summary]) -> list[tuple[str, ...]]:
     first = next(iter(summaries.values()))
     return [

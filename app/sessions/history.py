@@ -10,8 +10,8 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.chargers.electrics import electrics
-from app.db import Db
-from app.models import Charger, Session, Site
+from app.db import Db, among
+from app.models import Charger, Connector, Session, Site
 from optimizer.problem import Ints
 
 USUAL_MAX_KW = 7.4
@@ -28,6 +28,9 @@ class Visit:
     user: str | None = None
     stated_departure: float | None = None
     stated_energy_kwh: float | None = None
+    soc_percent: float | None = None
+    """As it arrived."""
+    battery_kwh: float | None = None
 
 
 def at_least_its_mean(max_kw: float, energy_kwh: float, seconds: float) -> float:
@@ -69,9 +72,18 @@ def load_visits(
 ) -> list[Visit]:
     """A site's finished sessions that took energy."""
     query = (
-        select(Session.started_at, Session.ended_at, Session.energy_wh, Session.id_tag, Session.api_need)
+        select(
+            Session.started_at,
+            Session.ended_at,
+            (Session.energy_wh - Session.drained_wh).label("energy_wh"),
+            Session.id_tag,
+            Session.api_need,
+        )
+        .add_columns(Session.arrival_soc_percent, Session.car_need["battery_kwh"].as_float().label("battery_kwh"))
         .add_columns(Session.charger_id, Session.connector_id, Session.terminals)
-        .where(Session.site_id == site.id, Session.energy_wh > 0, Session.ended_at > Session.started_at)
+        .where(
+            Session.site_id == site.id, Session.energy_wh > Session.drained_wh, Session.ended_at > Session.started_at
+        )
         .order_by(Session.started_at.desc())
         .limit(latest)
     )
@@ -81,10 +93,14 @@ def load_visits(
         query = query.where(Session.started_at < end)
     if id_tag is not None:
         query = query.where(func.lower(Session.id_tag) == id_tag.lower())
-    chargers = db.scalars(select(Charger).filter_by(site_id=site.id))
-    connectors = {(charger.id, connector.id): connector for charger in chargers for connector in charger.connectors}
-    visits = []
-    for row in db.execute(query):
+    rows, visits = db.execute(query).all(), []
+    used = (
+        select(Connector)
+        .join(Charger)
+        .where(Charger.site_id == site.id, among(Charger.id, {row.charger_id for row in rows}))
+    )
+    connectors = {(each.charger_id, each.id): each for each in db.scalars(used)} if rows else {}
+    for row in rows:
         connector, stated = connectors.get((row.charger_id, row.connector_id)), row.api_need or {}
         terminals = row.terminals if connector and connector.phases == 3 else None
         feed = electrics(site, connector, terminals) if connector else None
@@ -99,6 +115,8 @@ def load_visits(
                 row.id_tag,
                 datetime.fromisoformat(stated["departure"]).timestamp() if "departure" in stated else None,
                 stated.get("energy_kwh"),
+                row.arrival_soc_percent,
+                stated.get("battery_kwh") or row.battery_kwh,
             )
         )
     return visits

@@ -17,7 +17,7 @@ from app.models import Charger, Reading, Session
 from app.sessions.history import USUAL_MAX_KW, at_least_its_mean
 from app.sessions.needs import Stated
 from app.steps import Steps
-from app.tariffs.history import prices_between
+from app.tariffs.history import export_prices_between, prices_between
 from app.values import Amount
 
 MONEY_STEP = Decimal("0.0001")
@@ -48,7 +48,17 @@ def _lines_until(
         .order_by(Reading.taken_at, Reading.id)
     )
     between = [(at.timestamp(), min(wh or 0, session.energy_wh)) for at, wh in readings if start < at.timestamp() < end]
-    return cost_lines([(start, 0), *between, (end, session.energy_wh)], prices), prices, currency
+    lines = cost_lines([(start, 0), *between, (end, session.energy_wh)], prices)
+    if session.exported_wh:
+        query = select(Reading.taken_at, Reading.exported_wh).filter_by(session_id=session.id)
+        given = db.execute(query.where(Reading.exported_wh.is_not(None)).order_by(Reading.taken_at, Reading.id))
+        between = [(at.timestamp(), wh or 0) for at, wh in given if start < at.timestamp() < end]
+        earned = export_prices_between(db, charger.site, moment(start), moment(end), prices)
+        lines += [
+            line.model_copy(update={"energy_kwh": -line.energy_kwh, "cost": line.cost and -line.cost})
+            for line in cost_lines([(start, 0), *between, (end, session.exported_wh)], earned)
+        ]
+    return lines, prices, currency
 
 
 def _span(session: Session, until: datetime) -> tuple[int, int]:
@@ -67,8 +77,9 @@ def price(db: Db, session: Session, charger: Charger, ended_at: datetime) -> Non
     session.cost = _total(lines)
     session.cost_lines = {"lines": [{name: _exact(value) for name, value in line} for line in lines]}
     session.flat_out_kw = flat_out_kw(session, charger, end - start)
-    full_at = min(end, start + max(1.0, session.energy_kwh / session.flat_out_kw * 3600))
-    session.uncontrolled_cost = _total(cost_lines([(start, 0), (full_at, session.energy_wh)], prices))
+    kept_kwh = max(0.0, session.net_kwh)
+    full_at = min(end, start + max(1.0, kept_kwh / session.flat_out_kw * 3600))
+    session.uncontrolled_cost = _total(cost_lines([(start, 0), (full_at, kept_kwh * 1000)], prices))
 
 
 def cost_lines(metered: Sequence[tuple[float, float]], prices: Steps) -> list[CostLine]:

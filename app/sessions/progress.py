@@ -8,16 +8,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import BaseModel, Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from app.chargers.electrics import electrics
 from app.clock import moment
-from app.control.accounts import as_grant, latest_plan
+from app.control.accounts import latest_plan, read_grants
 from app.control.grants import Reason, accepted_amps
 from app.db import Db
 from app.models import Charger, Connector, Profile, Reading, Session, Site, Tracking
 from app.planning.outlook import CarView, SlotView
 from app.sessions import pricing, records
+from app.sessions.batteries import round_trip
 from app.sessions.reasons import Situation, why
 from app.sessions.records import SessionView
 from app.steps import ZERO, Steps
@@ -34,12 +35,12 @@ class Point(BaseModel):
 class Progress(BaseModel):
     session: SessionView
     why: str = Field(description="Why it is charging or waiting now, in plain words. It names no other car.")
-    limit_kw: float | None = Field(description="What its charger has accepted for now.")
+    limit_kw: float | None = Field(description="What its charger has accepted for now. Discharge is negative.")
     expected_finish: datetime | None
     shortfall_kwh: float
     expected_cost: Amount | None = Field(description="Of all its energy, if the plan holds.")
     currency: str | None
-    delivered: list[Point] = Field(description="By its meter.")
+    delivered: list[Point] = Field(description="By its meter. Both are net of discharge.")
     planned: list[Point] = Field(description="By the limits that its charger accepted, and from now on by the plan.")
 
 
@@ -49,8 +50,9 @@ def read(db: Db, session_id: int, now: datetime) -> Progress:
     connector = charger.connector(session.connector_id) if charger else None
     granted_kw, was_cut = _granted_kw(db, session, charger, connector, now)
     until = session.ended_at or now
+    most_kwh = view.need.energy_kwh if view.need else session.net_kwh
     planned = _accumulated(
-        granted_kw, session.started_at, until, 0, view.need.energy_kwh if view.need else session.energy_kwh
+        _as_gain(granted_kw, session), session.started_at, until, 0, inf if min(granted_kw.values) < 0 else most_kwh
     )
     progress = Progress(
         session=view,
@@ -96,8 +98,11 @@ def read(db: Db, session_id: int, now: datetime) -> Progress:
         progress.expected_finish, progress.shortfall_kwh = car.expected_finish, car.shortfall_kwh
         starts = [period.start.timestamp() for period in car.periods[1:]]
         power_kw = Steps.of(starts, [period.power_kw for period in car.periods])
-        so_far_kwh = max(session.energy_kwh, min(planned[-1].energy_kwh, car.delivered_kwh + car.planned_kwh))
-        ahead = _accumulated(power_kw, now, max(now, slots[-1].end), so_far_kwh, car.delivered_kwh + car.planned_kwh)
+        so_far_kwh = max(session.net_kwh, min(planned[-1].energy_kwh, car.delivered_kwh + car.planned_kwh))
+        if car.discharge_kwh or session.exported_wh:
+            so_far_kwh = session.net_kwh
+        most_kwh = inf if car.discharge_kwh else car.delivered_kwh + car.planned_kwh
+        ahead = _accumulated(_as_gain(power_kw, session), now, max(now, slots[-1].end), so_far_kwh, most_kwh)
         progress.planned = [*planned, *ahead]
         is_priced = site.tariff or any(slot.price_source == "uploaded" for slot in slots)
         progress.expected_cost = None if cost is None or not is_priced else cost + _cost(ahead, slots, session)
@@ -110,16 +115,18 @@ def _granted_kw(
     """With whether its latest profile is less than was planned."""
     if charger is None or connector is None:
         return ZERO, False
-    own = select(Profile).filter_by(charger_id=charger.id, connector_id=connector.id, outcome="accepted")
+    own = (Profile.charger_id == charger.id, Profile.connector_id == connector.id, Profile.outcome == "accepted")
     counted = Profile.released_at.is_(None) | (Profile.released_at > session.started_at)
-    grants = [
-        as_grant(each)
-        for each in db.scalars(own.where(counted, Profile.sent_at <= (session.ended_at or now)).order_by(Profile.id))
-    ]
+    grants = read_grants(db, *own, counted, Profile.sent_at <= (session.ended_at or now))[charger.id, connector.id]
     terminals = session.terminals if connector.phases == 3 else None
     kw_per_amp = electrics(charger.site, connector, terminals).meter_kw_per_amp
     was_cut = any(grant.session_id == session.id and grant.reason == Reason.CUT for grant in grants[-1:])
-    return accepted_amps(grants, session.id).map(lambda amps: amps * kw_per_amp), was_cut
+    amps = accepted_amps(grants, session.id).less(accepted_amps(grants, session.id, discharge=True))
+    return amps.map(lambda each: each * kw_per_amp), was_cut
+
+
+def _as_gain(power_kw: Steps, session: Session) -> Steps:
+    return power_kw.map(lambda kw: kw if kw >= 0 else kw / round_trip(session))
 
 
 def _accumulated(
@@ -130,7 +137,7 @@ def _accumulated(
         kw = power_kw.at(since)
         if from_kwh >= most_kwh:
             break
-        reached = min(until, since + (most_kwh - from_kwh) / kw * 3600) if kw else until
+        reached = min(until, since + (most_kwh - from_kwh) / kw * 3600) if kw > 0 else until
         from_kwh, since = min(most_kwh, from_kwh + kw * (until - since) / 3600), until
         points.append(Point(at=moment(reached), energy_kwh=round(from_kwh, 3)))
     return points
@@ -140,13 +147,16 @@ def _cost(ahead: Sequence[Point], slots: Sequence[SlotView], session: Session) -
     """What is not metered yet is taken to come at the first slot's price."""
     times, energy_kwh = [point.at.timestamp() for point in ahead], [point.energy_kwh for point in ahead]
     by_then = np.interp([slot.end.timestamp() for slot in slots], times, energy_kwh)
-    cost = np.diff(by_then, prepend=session.energy_kwh) @ [slot.price_per_kwh for slot in slots]
+    gains = np.diff(by_then, prepend=session.net_kwh)
+    cost = np.maximum(gains, 0) @ [slot.price_per_kwh for slot in slots]
+    cost += np.minimum(gains, 0) @ [slot.export_price_per_kwh for slot in slots] * round_trip(session)
     return Decimal(f"{cost:.4f}")
 
 
 def _delivered(db: Db, session: Session) -> list[Point]:
-    query = select(Reading.taken_at, Reading.session_wh).filter_by(session_id=session.id)
+    net_wh = Reading.session_wh - func.coalesce(Reading.exported_wh, 0) / round_trip(session)
+    query = select(Reading.taken_at, net_wh).filter_by(session_id=session.id)
     read = db.execute(query.where(Reading.session_wh.is_not(None)).order_by(Reading.taken_at, Reading.id)).all()
     thinned = [(at, wh or 0) for at, wh in read[:: len(read) // _MOST_POINTS + 1]]
-    ends = (session.started_at, 0), (session.ended_at or session.metered_at, session.energy_wh)
+    ends = (session.started_at, 0), (session.ended_at or session.metered_at, session.net_kwh * 1000)
     return [Point(at=at, energy_kwh=wh / 1000) for at, wh in (ends[0], *thinned, ends[1])]

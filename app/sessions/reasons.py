@@ -53,6 +53,10 @@ def why(it: Situation) -> str:
     if it.follows_setpoint:
         doing = f"Charging at up to {it.limit_kw:.1f} kW" if it.limit_kw else "Waiting"
         return f"{doing}. The site is following the grid or its solar power, and shares what there is by need."
+    if it.limit_kw < 0:
+        return f"Giving back {-it.limit_kw:.1f} kW while energy is worth more. It is charged again before it leaves."
+    if not it.limit_kw and not (it.car.planned_kwh or it.car.discharge_kwh or it.car.shortfall_kwh):
+        return _BY_STANDING["done"]
     reason = _charging(it, it.car) if it.limit_kw else _waiting(it, it.car)
     short = f" It will be {it.car.shortfall_kwh:.1f} kWh short: there is not enough power or time before it leaves."
     return reason + (short if it.car.shortfall_kwh >= 0.05 else "")
@@ -67,6 +71,10 @@ def _charging(it: Situation, car: CarView) -> str:
         return f"{doing}. That is less than planned, because the site has less power to spare just now."
     if it.session.charge_now:
         return f"{doing}, because charging now was asked for."
+    if _has_own_power(it.slots[0]) and it.strategy not in _HEED_NO_PRICE:
+        return f"{doing}, while the site makes its own power."
+    if it.strategy == "pareto":
+        return f"{doing}, as the site's chosen balance between cost and its other aims has it."
     if it.strategy in _HEED_NO_PRICE or max(later) - min(later) < _SAME_PRICE:
         return f"{doing}, as there is nothing to gain by waiting."
     if later[0] <= min(later) + _SAME_PRICE:
@@ -80,18 +88,23 @@ def _charging(it: Situation, car: CarView) -> str:
 def _waiting(it: Situation, car: CarView) -> str:
     if it.operators_amps == 0:
         return "An operator has paused this connector."
-    start = next((period.start for period in car.periods if period.power_kw and period.start > it.now), None)
+    first = next((period for period in car.periods if period.power_kw and period.start > it.now), None)
     present = it.slots[0]
     if it.was_cut:
         return "Paused, because the site has less power to spare just now."
     if _power_now(it, car):
         return "About to start. Other chargers may have to come down first."
-    if start is None:
+    if first is None:
         return "Nothing more is planned for it."
+    start = first.start
     until, then = (
         f"Waiting until {clock(start, it.now, it.zone)}",
         next((slot for slot in it.slots if slot.end > start), present),
     )
+    if first.power_kw < 0:
+        return f"{until}, when it gives energy back."
+    if _has_own_power(then) and not _has_own_power(present) and it.strategy not in _HEED_NO_PRICE:
+        return f"{until}, when the site makes its own power."
     if (
         then.price_per_kwh < present.price_per_kwh - _SAME_PRICE
         and it.strategy not in _HEED_NO_PRICE
@@ -101,6 +114,10 @@ def _waiting(it: Situation, car: CarView) -> str:
     if it.has_demand_charge and not it.session.charge_now and present.available_kw - present.power_kw > _FULL_WITHIN_KW:
         return f"{until}, so as not to raise the site's billed peak."
     return f"{until}, because the power that there is now is needed elsewhere."
+
+
+def _has_own_power(slot: SlotView) -> bool:
+    return slot.generation_kw > slot.other_load_kw
 
 
 def _power_now(it: Situation, car: CarView) -> float:

@@ -44,6 +44,7 @@ class Record(BaseModel):
     end_reason: str | None
     end_inferred: bool = Field(description="The end was deduced; the charger's own stop may still correct it.")
     energy_kwh: float
+    exported_kwh: float = Field(description="What it gave back. Its cost is net of what that earned.")
     cost: Amount | None = Field(description="Of its energy. Null while it runs, and if any of that had no price.")
     currency: str | None
     uncontrolled_cost: Amount | None = Field(description="Had it charged flat out from its arrival.")
@@ -62,7 +63,9 @@ class CostView(BaseModel):
     energy_kwh: float
     cost: Amount | None
     currency: str | None
-    lines: list[CostLine] = Field(description="One for each price that it took energy at.")
+    lines: list[CostLine] = Field(
+        description="One for each price that it took energy at. What it gave back is negative."
+    )
 
 
 class ReadingView(BaseModel):
@@ -185,6 +188,7 @@ def record_of(session: Session) -> Record:
         end_reason=session.end_reason,
         end_inferred=session.end_inferred,
         energy_kwh=round(session.energy_kwh, 4),
+        exported_kwh=round(session.exported_wh / 1000, 4),
         cost=session.cost,
         currency=session.currency,
         uncontrolled_cost=session.uncontrolled_cost,

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from app.chargers import capabilities
 from app.clock import moment
 from app.control.accounts import SiteState
+from app.control.exports import Exports
 from app.control.grants import Purpose
 from app.control.ledger import TOLERANCE, Account
 from app.control.wiring import meter_is_stale
@@ -47,12 +48,15 @@ def alerts(state: SiteState) -> list[Alert]:
 
 def _site_alerts(state: SiteState) -> Iterator[Alert]:
     ledger, named = state.ledger, set()
-    for bound, over in zip(ledger.bounds, ledger.reserved + ledger.other_load - ledger.capacity, strict=True):
+    exports = Exports(ledger)
+    overs = [*(ledger.reserved + ledger.other_load - ledger.capacity), *(exports.reserved - exports.room)]
+    for at, over in enumerate(overs):
+        bound, limit = ledger.bounds[at % len(ledger.bounds)], "limit" if at < len(ledger.bounds) else "export limit"
         if over.max() > TOLERANCE and not bound.is_manual:
             first = int(np.argmax(over > TOLERANCE))
             when = f"from {moment(ledger.times[first]):%Y-%m-%dT%H:%M:%SZ}" if first else "now"
             amount = f"{over[first]:.3g} A on {bound.phase}" if bound.phase else f"{over[first]:.3g} kW"
-            message = f"{bound.circuit!r} could be over its limit by {amount} {when}"
+            message = f"{bound.circuit!r} could be over its {limit} by {amount} {when}"
             if bound.circuit not in named:
                 yield Alert(kind="overload_risk", message=message, circuit=bound.circuit)
             named.add(bound.circuit)
@@ -115,5 +119,5 @@ def _connector_alerts(state: SiteState, account: Account) -> Iterator[Alert]:
     session = account.session and state.sessions[account.session.id]
     if session and session.resting_from and session.resting_from.timestamp() <= now:
         need = state.policies[session.id].need
-        if not need.is_guess and session.energy_kwh < need.energy_kwh:
+        if not need.is_guess and session.net_kwh < need.energy_kwh:
             yield alert("not_drawing", f"session {session.id} takes nothing when offered: the car is full or asleep")

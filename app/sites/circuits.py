@@ -10,7 +10,7 @@ from app import changes
 from app.control.wiring import SUPPLY
 from app.db import Db
 from app.errors import ConflictError, InvalidError
-from app.models import Charger, Circuit, Curtailment, Load
+from app.models import Charger, Circuit, Curtailment, Generator, Load
 from app.sites.parts import get_part
 from app.sites.sites import check_defaults_fit, rewire
 from app.values import Amps, Body, Kilowatts, Moment, Name
@@ -81,6 +81,7 @@ def delete_circuit(db: Db, site_id: str, circuit_id: str) -> None:
         "circuit": Circuit.parent,
         "charger": Charger.circuit,
         "load": Load.circuit,
+        "generator": Generator.circuit,
         "curtailment": Curtailment.circuit,
     }
     for kind, column in users.items():

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
+from operator import add
 
 import numpy as np
 from sqlalchemy import Integer, cast, extract, func, select
 from sqlalchemy.dialects.postgresql import insert
 
+from app import series
 from app.clock import moment
 from app.db import Db
-from app.models import Demand
-from app.steps import Floats
+from app.models import Demand, GenerationForecast, Generator
+from app.steps import ZERO, Floats, Steps
 
 QUARTER_SECONDS = 900
 # A longer gap between readings is spread over this much: a wrong clock must not write years of rows.
@@ -64,6 +66,24 @@ class Metered:
         quarters = ((times - self.start) // QUARTER_SECONDS).astype(int)
         kwh: Floats = self.kwh[quarters[(quarters >= 0) & (quarters < len(self.kwh))]]
         return kwh * (3600 / QUARTER_SECONDS)
+
+    def less(self, power_kw: Steps, until: float) -> "Metered":
+        """Net of what the site made itself until a time."""
+        if not any(power_kw.values):
+            return self
+        edges = self.start + QUARTER_SECONDS * np.arange(len(self.kwh) + 1.0)
+        hours = np.diff(np.minimum(edges, until)) / 3600
+        return Metered(self.start, self.kwh - power_kw.mean_per_slot(edges) * hours)
+
+
+def load_generation(db: Db, site_id: str, start: float, end: float) -> Steps:
+    """All the site's generators together, in kW. Nothing meters them, so their past too is what was last uploaded."""
+    total = ZERO
+    for generator_id in db.scalars(select(Generator.id).filter_by(site_id=site_id)).all():
+        owner = {"site_id": site_id, "generator_id": generator_id}
+        made = Steps.spans(series.read(db, GenerationForecast, owner, moment(start), moment(end)), elsewhere=0)
+        total = made if total == ZERO else total.combine(made, add)
+    return total
 
 
 def load_metered(db: Db, site_id: str, start: float, end: float, *, only_other: bool = False) -> Metered:

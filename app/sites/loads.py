@@ -115,6 +115,13 @@ def _chargers_draw(db: Db, site: Site, load: Load, clock: Clock) -> tuple[float,
         session = account.session and state.sessions[account.session.id]
         if not session or (load.circuit and load.circuit not in state.wiring.path(charger.circuit)):
             continue
+        # A discharge hides other load from the meter, so all that a car may be giving is added back.
+        recent = (now - _CHARGER_READING_LASTS).timestamp(), now.timestamp() + 1
+        if given := max((max(grant.discharge.between(*recent)) for grant in account.grants), default=0):
+            feed = electrics(site, connector)
+            power_kw -= given * feed.supply_kw_per_amp
+            amps = [before - given * (line in feed.lines) for line, before in zip(LINES, amps, strict=False)]
+            continue
         if not session.power_at or now - session.power_at > _CHARGER_READING_LASTS or session.resting_from:
             continue
         limit_amps = min(accepted_amps(account.grants, session.id).between(now.timestamp(), now.timestamp() + 1))

@@ -8,11 +8,11 @@ from sqlalchemy import select
 from app import changes
 from app.db import Db
 from app.errors import NotFoundError
-from app.models import Circuit, Curtailment, Load
+from app.models import Circuit, Curtailment, Generator, Load
 from app.paging import Page, Paging, page
 from app.sites.sites import get_site, rewire
 
-Part = TypeVar("Part", Circuit, Curtailment, Load)
+Part = TypeVar("Part", Circuit, Curtailment, Generator, Load)
 View = TypeVar("View", bound=BaseModel)
 
 

@@ -10,6 +10,7 @@ from sqlalchemy import select
 
 from app import changes
 from app.access.callers import Caller
+from app.allocation.settings import AllocationSettings
 from app.chargers.electrics import LINES
 from app.control.accounts import account, load_wiring
 from app.control.grants import Purpose
@@ -22,7 +23,7 @@ from app.sessions.learning import DEFAULT_QUANTILE
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
 from app.tracking.tuning import TrackingSettings
 from app.values import Amps, Body, Kilowatts, Quantile, Zone
-from optimizer import DEFAULT_STRATEGY, STRATEGIES
+from optimizer import DEFAULT_STRATEGY, STRATEGIES, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
 from optimizer.strategies import check_strategy
 
@@ -60,6 +61,12 @@ class SiteBody(Body):
     need_quantile: Quantile | None = DEFAULT_QUANTILE
     """How cautious a learned need is: enough for this part of similar sessions. Null learns nothing."""
     tracking: TrackingSettings = TrackingSettings()
+    pareto: ParetoSettings = ParetoSettings()
+    scheduling_window: bool = False
+    """Finish each car within 2 hours more than it needs flat out, or 4 at 25 kW or less, where all can be."""
+    export_limit_kw: Kilowatts | None = None
+    """The most that the site may send to the grid. No car discharges unless it is given."""
+    allocation: AllocationSettings = AllocationSettings()
     driver_access: Literal["tag", "first-scan", "off"] = "tag"
     """How a phone that scans a QR code gets a session: by the end of its tag's number, or by being the first."""
     driver_charge_now: bool = False
@@ -101,7 +108,7 @@ def put(db: Db, site_id: str, body: SiteBody, now: datetime) -> SiteView:
                     raise ConflictError(f"connector {connector.id} of charger {charger.id!r} {problem}", "phases")
         check_defaults_fit(db, site, now, "fallback_amps")
         triggers = {"capacity_kw": "capacity", "max_amps": "capacity", "strategy": "strategy", "beta": "strategy"}
-        triggers["tracking"] = "strategy"
+        triggers |= dict.fromkeys(("tracking", "pareto", "scheduling_window"), "strategy")
         for name, value in body:
             if value != getattr(before, name):
                 changes.replan(db, site_id, triggers.get(name, "site"))

@@ -8,8 +8,8 @@ from app import series
 from app.clock import moment
 from app.db import Db
 from app.models import Price, Site
-from app.sites.demand import load_metered
-from app.steps import Steps
+from app.sites.demand import load_generation, load_metered
+from app.steps import ZERO, Steps
 from app.tariffs.billing import Billing, Peak
 from app.tariffs.tariff import Tariff
 
@@ -27,6 +27,8 @@ class Costs:
     """Whether the other prices are a forecast, and not the tariff's rates."""
     currency: str | None
     peaks: list[Peak]
+    export_prices: Steps
+    generation_kw: Steps
 
 
 def site_tariff(site: Site) -> Tariff | None:
@@ -39,9 +41,14 @@ def load_costs(db: Db, site: Site, start: float, end: float) -> Costs:
     uploaded = Steps.spans(series.read(db, Price, {"site_id": site.id}, moment(since), moment(end)), elsewhere=inf)
     rates = tariff.prices(zone, moment(start), moment(end)) if tariff else None
     billing = Billing(tariff, zone)
-    metered = load_metered(db, site.id, billing.remembered(start)[-1][0], start)
+    remembered = billing.remembered(start)[-1][0]
+    generation_kw = load_generation(db, site.id, remembered, end)
+    metered = load_metered(db, site.id, remembered, start).less(generation_kw, start)
+    prices = blend(uploaded, rates, start, end, forecast=forecasts(tariff))
     return Costs(
-        prices=blend(uploaded, rates, start, end, forecast=forecasts(tariff)),
+        prices=prices,
+        export_prices=prices.map(tariff.export_price) if tariff else ZERO,
+        generation_kw=generation_kw.during(start, end),
         uploaded=uploaded,
         is_forecast=forecasts(tariff) and bool(uploaded.times),
         currency=tariff.currency if tariff else None,

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from math import inf
+from operator import add
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
@@ -9,7 +10,7 @@ from sqlalchemy import select
 from app import series
 from app.db import Db
 from app.models import PastTariff, Price, Site
-from app.steps import Steps
+from app.steps import ZERO, Steps
 from app.tariffs.tariff import Tariff
 
 
@@ -40,3 +41,15 @@ def prices_between(db: Db, site: Site, start: datetime, end: datetime) -> tuple[
             currency = tariff.currency or currency
         since = until
     return prices, currency
+
+
+def export_prices_between(db: Db, site: Site, start: datetime, end: datetime, prices: Steps) -> Steps:
+    """Given the import prices. With no tariff, export earns nothing."""
+    earned, since = ZERO, start
+    for until, tariff in tariffs_between(db, site, start, end):
+        if tariff is not None:
+            applies = Steps.spans([(since.timestamp(), until.timestamp(), 1)], elsewhere=0)
+            during = prices.map(tariff.export_price).combine(applies, lambda price, inside: price if inside else 0)
+            earned = earned.combine(during, add)
+        since = until
+    return earned

@@ -77,6 +77,9 @@ class Tariff(Body):
     demand_charges: list[WindowedCharge] = Field([], max_length=24)
     """Each is charged on top of `demand_charge_per_kw`."""
     export_price_per_kwh: Money | None = None
+    """What a kWh sent to the grid earns."""
+    export_price_factor: float = Field(0, ge=0, le=10)
+    """It also earns this part of the price at the time. 1 is net metering."""
     rates: list[Rate] = Field(min_length=1, max_length=600)
     """The first that matches applies."""
     price_forecast: Literal["rates", "last-day"] = "rates"
@@ -114,6 +117,10 @@ class Tariff(Body):
         times = _window_changes(self._edges(), zone, start, end)
         prices = [float(self.price_at(moment, zone)) for moment in (start, *times)]
         return Steps.of([moment.timestamp() for moment in times], prices)
+
+    def export_price(self, price: float) -> float:
+        flat = float(self.export_price_per_kwh or 0)
+        return round(flat + self.export_price_factor * price, 9) if self.export_price_factor else flat
 
 
 def _on_the_clock(moment: datetime, zone: ZoneInfo) -> tuple[int, Day, int]:

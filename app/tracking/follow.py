@@ -9,15 +9,15 @@ from app.control.goals import Reserve
 from app.control.ledger import Ledger
 from app.db import Db
 from app.models import Tracking
-from app.steps import Floats, Steps
+from app.steps import ZERO, Floats, Steps
 from app.tracking.cars import Cars, gather
 from app.tracking.requests import Request, in_force
 from app.tracking.tuning import settings_of
 from optimizer.tracking import Tuning, controller_request_kw, step
 from optimizer.tracking.wiring import in_whole_amps, most_kw
 
-# Every change is a write to a charger's flash. While the sum is right, only a shift of so much is worth making.
-_RESHARE_AMPS = 2
+# Every change is a write to a charger's flash. While the sum is right, cars this near their shares are left alone.
+_RESHARE_AMPS = 4
 _LOOK_EVERY_SECONDS = 30.0
 
 
@@ -43,7 +43,7 @@ def follow(db: Db, state: SiteState) -> tuple[Ledger, float | None]:
     accounts = list(ledger.accounts)
     for car, each in zip(cars.candidates, amps, strict=True):
         if session := car.account.session:
-            tracked = replace(session, target=Steps.constant(each), planned=True, tracked=True)
+            tracked = replace(session, target=Steps.constant(each), planned=True, tracked=True, discharge=ZERO)
             accounts[car.index] = replace(car.account, session=tracked)
     unlocks = [each["changed_at"] + tuning.lock_seconds for each in remembered.values()]
     moments = [request.until, now + _LOOK_EVERY_SECONDS, *unlocks]
@@ -76,7 +76,9 @@ def _next_amps(cars: Cars, wanted_kw: float, tuning: Tuning) -> Floats:
     wanted_kw = min(wanted_kw, interval_kw(cars)[1] - cars.others_kw)
     is_near = abs(wanted_kw - fleet.setpoint_kw.sum()) <= wired.kw_per_amp.min(initial=inf) / 2 + 1e-9
     power_kw = step(fleet, wanted_kw, tuning)
-    if is_near and all(abs(power_kw - fleet.setpoint_kw) < _RESHARE_AMPS * wired.kw_per_amp):
+    # Wear lets a step cover only a part of the way.
+    astray_kw = abs(power_kw - fleet.setpoint_kw) * (1 + tuning.c1 * fleet.wear)
+    if is_near and all(astray_kw < _RESHARE_AMPS * wired.kw_per_amp):
         power_kw = fleet.setpoint_kw
     amps = in_whole_amps(wired, power_kw, fleet.locked, fleet.desire)
     # A car that takes nothing keeps its minimum where that is free, so that it can show that it wants more.

@@ -7,8 +7,9 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, and_, delete, exists, select
 
+from app.allocation.schema import OPEN
 from app.db import Database, Db, try_lock
-from app.models import AuditEntry, Delivery, Message, Notice, Profile, Reading, Revision, Session, StoredPlan
+from app.models import AuditEntry, Delivery, Message, Notice, Profile, Reading, Revision, Session, StoredPlan, Ticket
 from app.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ def _expired(settings: Settings, now: datetime) -> list[tuple[Any, ColumnElement
         (Profile, Profile.sent_at, settings.keep_plans_days, [settled, ~_of(Profile, running)]),
         (Message, Message.at, settings.keep_messages_days, []),
         (Notice, Notice.at, settings.keep_events_days, [~undelivered]),
+        (Ticket, Ticket.created_at, settings.keep_events_days, [Ticket.status.not_in(OPEN)]),
         (AuditEntry, AuditEntry.at, settings.keep_audit_days, []),
     ]
     return [

@@ -140,6 +140,11 @@ def upgrade() -> None:
         sa.Column("peak_kw", sa.Double(), nullable=True),
         sa.Column("amps", sa.ARRAY(sa.Double()), nullable=True),
         sa.Column("soc_percent", sa.Double(), nullable=True),
+        sa.Column("arrival_soc_percent", sa.Double(), nullable=True),
+        sa.Column("exported_wh", sa.Double(), nullable=False),
+        sa.Column("drained_wh", sa.Double(), nullable=False),
+        sa.Column("export_register_wh", sa.Double(), nullable=True),
+        sa.Column("export_metered_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("api_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("corrected_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("car_need", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
@@ -198,8 +203,14 @@ def upgrade() -> None:
         sa.Column("driver_charge_now", sa.Boolean(), nullable=False),
         sa.Column("simulated", sa.Boolean(), nullable=False),
         sa.Column("tracking", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("pareto", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("scheduling_window", sa.Boolean(), nullable=False),
+        sa.Column("export_limit_kw", sa.Double(), nullable=True),
+        sa.Column("allocation", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("driver_code", sa.Text(), nullable=False),
         sa.Column("tariff", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sites")),
+        sa.UniqueConstraint("driver_code", name=op.f("uq_sites_driver_code")),
     )
     op.create_table(
         "tokens",
@@ -337,6 +348,7 @@ def upgrade() -> None:
         sa.Column("received_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("energy_wh", sa.Double(), nullable=True),
         sa.Column("session_wh", sa.Double(), nullable=True),
+        sa.Column("exported_wh", sa.Double(), nullable=True),
         sa.Column("power_w", sa.Double(), nullable=True),
         sa.Column("l1_amps", sa.Double(), nullable=True),
         sa.Column("l2_amps", sa.Double(), nullable=True),
@@ -395,6 +407,44 @@ def upgrade() -> None:
         sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
         sa.ForeignKeyConstraint(["key_id"], ["api_keys.id"], name=op.f("fk_sign_ins_key_id"), ondelete="CASCADE"),
         sa.PrimaryKeyConstraint("token_hash", name=op.f("pk_sign_ins")),
+    )
+    op.create_table(
+        "tickets",
+        sa.Column("id", sa.BigInteger(), sa.Identity(always=False), nullable=False),
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("request", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=False),
+        sa.Column("id_tag", sa.Text(), nullable=True),
+        sa.Column("phone", sa.Text(), nullable=True),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("wait_until", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("charger_id", sa.Text(), nullable=True),
+        sa.Column("connector_id", sa.Integer(), nullable=True),
+        sa.Column("ready_at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("held_until", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("scheduled", sa.Boolean(), nullable=True),
+        sa.Column("energy_kwh", sa.Double(), nullable=True),
+        sa.Column("errand", sa.Text(), nullable=True),
+        sa.Column("reservation_id", sa.BigInteger(), nullable=True),
+        sa.Column("session_id", sa.BigInteger(), nullable=True),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_tickets_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_tickets")),
+    )
+    op.create_index(
+        "ix_tickets_open",
+        "tickets",
+        ["site_id"],
+        unique=False,
+        postgresql_where=sa.text("status IN ('waiting', 'held') OR errand IS NOT NULL"),
+    )
+    op.create_index(op.f("ix_tickets_site_id_id"), "tickets", ["site_id", "id"], unique=False)
+    op.create_index(
+        "uq_tickets_held",
+        "tickets",
+        ["charger_id", "connector_id"],
+        unique=True,
+        postgresql_where=sa.text("status = 'held'"),
     )
     op.create_table(
         "tracking",
@@ -465,6 +515,24 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_curtailments")),
     )
     op.create_table(
+        "generators",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("circuit", sa.Text(), nullable=True),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("rated_kw", sa.Double(), nullable=False),
+        sa.Column("area_m2", sa.Double(), nullable=True),
+        sa.Column("efficiency", sa.Double(), nullable=False),
+        sa.Column("cut_in_m_per_s", sa.Double(), nullable=False),
+        sa.Column("rated_m_per_s", sa.Double(), nullable=False),
+        sa.Column("cut_out_m_per_s", sa.Double(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id", "circuit"], ["circuits.site_id", "circuits.id"], name=op.f("fk_generators_site_id_circuit")
+        ),
+        sa.ForeignKeyConstraint(["site_id"], ["sites.id"], name=op.f("fk_generators_site_id"), ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("site_id", "id", name=op.f("pk_generators")),
+    )
+    op.create_table(
         "loads",
         sa.Column("site_id", sa.Text(), nullable=False),
         sa.Column("id", sa.Text(), nullable=False),
@@ -490,6 +558,7 @@ def upgrade() -> None:
         sa.Column("kind", sa.Text(), nullable=False),
         sa.Column("max_amps", sa.Double(), nullable=True),
         sa.Column("max_kw", sa.Double(), nullable=True),
+        sa.Column("max_discharge_kw", sa.Double(), nullable=True),
         sa.Column("min_amps", sa.Integer(), nullable=False),
         sa.Column("phases", sa.Integer(), nullable=False),
         sa.Column("rotation", sa.ARRAY(sa.Text()), nullable=True),
@@ -510,6 +579,21 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("charger_id", "id", name=op.f("pk_connectors")),
         sa.UniqueConstraint("driver_code", name=op.f("uq_connectors_driver_code")),
+    )
+    op.create_table(
+        "generation_forecasts",
+        sa.Column("site_id", sa.Text(), nullable=False),
+        sa.Column("generator_id", sa.Text(), nullable=False),
+        sa.Column("starts_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("ends_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("power_kw", sa.Numeric(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["site_id", "generator_id"],
+            ["generators.site_id", "generators.id"],
+            name=op.f("fk_generation_forecasts_site_id_generator_id"),
+            ondelete="CASCADE",
+        ),
+        sa.PrimaryKeyConstraint("site_id", "generator_id", "starts_at", name=op.f("pk_generation_forecasts")),
     )
     op.create_table(
         "load_forecasts",

@@ -12,6 +12,7 @@ import numpy as np
 from optimizer.plan import Plan
 from optimizer.problem import Floats, Mask, Problem
 from optimizer.rounding.board import Board
+from optimizer.rounding.cycles import Cycle
 from optimizer.rounding.spare import share_spare, spare_load_kw
 from optimizer.rounding.supply import DEFAULT_MAX_PERIODS, Held, Rounded, Spare, Supply
 from optimizer.strategies import solve
@@ -35,6 +36,7 @@ _IDLE_NOW = 0.1
 _SHORT_BY_KWH = 0.02
 _SURPLUS_KWH = 0.5
 _OFF_SHARE = 0.03
+_ASTRAY = 0.15
 
 _MOST_SWAPS = 100
 
@@ -51,6 +53,8 @@ def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0)
     """`supplies` is in the order of the plan's cars. `guard_hours` is what each step gives up to clock skew."""
     if not supplies:
         return Rounded(np.zeros(plan.problem.shape, dtype=np.int64), np.zeros(0, dtype=bool))
+    if (plan.power_kw < 0).any():
+        return _round_with_discharge(plan, supplies, guard_hours)
     best = fresh = _round(plan, supplies, guard_hours, keep=[])
     keep = _worth_keeping(plan, supplies, fresh)
     candidates = len(keep)
@@ -62,6 +66,30 @@ def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0)
         keep = keep[: -max(1, (candidates - len(keep)) // 2)]
     share_spare(best.board, best.kept)
     return Rounded(best.board.amps, best.kept)
+
+
+def _round_with_discharge(plan: Plan, supplies: Sequence[Supply], guard_hours: float) -> Rounded:
+    problem, cars, charging = plan.problem, list(plan.problem.cars), list(supplies)
+    cycles = {car: Cycle(plan, car, supplies[car], guard_hours) for car, kwh in enumerate(plan.discharged_kwh) if kwh}
+    for car, cycle in cycles.items():
+        cars[car], charging[car] = replace(cars[car], energy_kwh=cycle.charge_kwh, battery=None), cycle.charging()
+    base_load_kw = problem.base_load_kw - sum(cycle.out_kw for cycle in cycles.values())
+    rest = replace(problem, cars=tuple(cars), base_load_kw=base_load_kw, export_capacity_kw=0.0)
+    charge_kw = np.maximum(plan.power_kw, 0)
+    for car, cycle in cycles.items():
+        # Discharge that was rounded away needs no making up, so the last of the charge goes.
+        before_kwh = np.cumsum(charge_kw[car] * problem.slot_hours)
+        charge_kw[car] = np.diff(np.minimum(before_kwh, cycle.charge_kwh), prepend=0) / problem.slot_hours
+    rounded = round_plan(replace(plan, problem=rest, power_kw=charge_kw), charging, guard_hours)
+    spilled_kwh = {car: cycle.spilled_kwh(rounded.amps[car]) for car, cycle in cycles.items()}
+    if max(spilled_kwh.values()) > _SHORT_BY_KWH:
+        for car, kwh in spilled_kwh.items():
+            cars[car] = replace(cars[car], energy_kwh=cars[car].energy_kwh + kwh)
+        rest = replace(rest, cars=tuple(cars))
+        rounded = round_plan(replace(plan, problem=rest, power_kw=charge_kw), charging, guard_hours)
+    for car, cycle in cycles.items():
+        rounded.amps[car] = cycle.with_discharge(rounded.amps[car])
+    return rounded
 
 
 def solve_beside_spare(problem: Problem, supplies: Sequence[Supply], strategy: str) -> Plan:
@@ -194,8 +222,11 @@ def _nearly_as_good(plan: Plan, thrifty: _Outcome, fresh: _Outcome) -> bool:
     leeway = _DEARER_BY * float(np.abs(problem.prices) @ (fresh_kw * problem.slot_hours))
     leeway += min(_DEARER_BY * at_peak, problem.demand_cost(fresh_kw, predicted=True))
     later_hours = _lateness_hours(plan, thrifty.power_kw) - _lateness_hours(plan, fresh.power_kw)
+    # Where the bill is only one of the objectives, the load has to stay near the one that was chosen.
+    astray_kwh = np.abs(load_kw - fresh_kw) @ problem.slot_hours if plan.front else 0
     return bool(
-        np.all(thrifty.missing_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
+        astray_kwh <= _ASTRAY * plan.energy_kwh.sum()
+        and np.all(thrifty.missing_kwh <= fresh.missing_kwh + _leeway_kwh(plan, fresh))
         and thrifty.missing_kwh.sum() <= fresh.missing_kwh.sum() + _DEARER_BY * plan.energy_kwh.sum()
         and problem.bill(load_kw) <= problem.bill(fresh_kw) + leeway + 1e-9
         and load_kw[0] >= (1 - _IDLE_NOW) * fresh_kw[0]

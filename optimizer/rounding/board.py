@@ -22,12 +22,18 @@ class Board:
         self.amps = np.zeros(problem.shape, dtype=np.int64)
         self.planned_amps = plan.power_kw / np.array([supply.kw_per_amp for supply in supplies])[:, None]
         self.room = Headroom(problem)
-        self._guard_hours = guard_hours
+        self._guard_hours, self._prices = guard_hours, problem.marginal_prices(plan.load_kw)
+        self._most_amps = [np.inf if supply.most_amps is None else supply.most_amps for supply in supplies]
+        for car, taper in problem.tapers.items():
+            # Only where the plan has it is the car known to be in a stage that takes more than the last.
+            planned, slowest = np.ceil(self.planned_amps[car] - 1e-6), taper.kw[-1] / supplies[car].kw_per_amp
+            known = np.maximum(planned, max(slowest, supplies[car].min_amps))
+            self._most_amps[car] = np.minimum(self._most_amps[car], known)
         self.billed_kw = np.full(problem.shape[1], np.inf)
         """The charging load above which a slot would add to a demand charge."""
         for charge in problem.demand_charges:
-            peak_kw = (problem.base_load_kw + plan.load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
-            np.minimum(self.billed_kw, peak_kw - problem.base_load_kw, out=self.billed_kw, where=charge.slots)
+            peak_kw = (problem.net_base_kw + plan.load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
+            np.minimum(self.billed_kw, peak_kw - problem.net_base_kw, out=self.billed_kw, where=charge.slots)
 
     def place(self, car: int, amps: Ints) -> None:
         self.amps[car] = amps
@@ -42,9 +48,8 @@ class Board:
         """The most this car could have, while taking the site at most so far over its billed peak."""
         kw_per_amp = self.supplies[car].kw_per_amp
         unbilled_kw = self.billed_kw - self.room.load_kw + self.room.power_kw[car]
-        return self.usable(
-            car, np.minimum(self.room.most_kw(car), unbilled_kw + over_peak_amps * kw_per_amp) / kw_per_amp
-        )
+        most_kw = np.minimum(self.room.most_kw(car), unbilled_kw + over_peak_amps * kw_per_amp)
+        return self.usable(car, np.minimum(most_kw / kw_per_amp, self._most_amps[car]))
 
     def energy_kwh(self, car: int, amps: Ints | None = None) -> float:
         """Net of the guard time, which makes each step up late and each step down early."""
@@ -73,7 +78,7 @@ class Board:
 
         if self._is_short(car, amps, wanted_kwh):
             apart = np.convolve(np.pad(amps, 1), [1, 1, 1], "valid") == 0
-            costs = self.problem.middle_hours if self.problem.cars[car].urgent else self.problem.prices
+            costs = self.problem.middle_hours if self.problem.cars[car].urgent else self._prices
             cheapest_first = np.lexsort((amps == 0, apart, costs))
             self._top_up(car, amps, wanted_kwh, unbilled, cheapest_first)
             if self._is_short(car, amps, wanted_kwh):
@@ -122,7 +127,7 @@ class Board:
     def _shorten(self, car: int, amps: Ints, wanted_kwh: float, unbilled: Ints) -> Ints:
         """The best of a few ways to say much the same in as few periods as the charger can hold."""
         supply, problem = self.supplies[car], self.problem
-        hours, prices, most = problem.slot_hours, problem.prices, supply.max_periods
+        hours, prices, most = problem.slot_hours, self._prices, supply.max_periods
         highest = self.ceiling(car)
 
         def missing(amps: Ints) -> float:

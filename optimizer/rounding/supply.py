@@ -39,11 +39,13 @@ class Supply:
     """The part of the car's need that is only there in case it starts late or draws a little less."""
     spare: Spare | None = None
     held: Held | None = None
+    most_amps: Floats | None = None
+    """For each slot, where the car takes less than its rating."""
 
 
 @dataclass(frozen=True)
 class Rounded:
     amps: Ints
-    """Cars by slots: whole, and zero or at least the minimum."""
+    """Cars by slots: whole, and zero or at least the minimum. Discharge is negative."""
     kept: Mask
     """The cars whose held schedule is good enough to stay as it is."""

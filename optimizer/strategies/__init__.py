@@ -10,12 +10,14 @@ import numpy as np
 from optimizer.lp import SolverError
 from optimizer.plan import Plan
 from optimizer.problem import Problem
+from optimizer.rules import asap, even, least_laxity
 from optimizer.strategies.cost_fairness import cost_fairness
 from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
-from optimizer.strategies.rules import asap, even, least_laxity
+from optimizer.strategies.pareto import pareto
 from optimizer.strategies.tracking import tracking
 from optimizer.urgency import urgent_first
+from optimizer.windows import within_windows
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +27,7 @@ STRATEGIES: dict[str, Callable[[Problem], Plan]] = {
     "cost-fairness": cost_fairness,
     "lookahead": lookahead,
     "tracking": tracking,
+    "pareto": pareto,
     "asap": asap,
     "even": even,
     "least-laxity": least_laxity,
@@ -45,11 +48,11 @@ def solve(problem: Problem, strategy: str = DEFAULT_STRATEGY) -> Plan:
     """Always gives a plan: if the solver fails or runs out of time, least-laxity plans instead."""
     planner = STRATEGIES[check_strategy(strategy)]
     started = time.perf_counter()
-    if not np.any(problem.present[problem.needs_kwh > 0]):
+    if not problem.plannable.any():
         plan = Plan(problem, np.zeros(problem.shape))
     else:
         try:
-            plan = urgent_first(problem, planner)
+            plan = within_windows(problem, lambda each: urgent_first(each, planner))
         except SolverError as error:
             log.warning("%s gave no plan (%s); least-laxity plans instead", strategy, error)
             plan = replace(least_laxity(problem), fallback_reason=f"{strategy} gave no plan: {error}")

@@ -5,7 +5,7 @@ linear steps within a trust region, and a step is taken only if the true objecti
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from optimizer.lp import SolverError, Term
 from optimizer.model import ChargingModel
 from optimizer.plan import Plan
 from optimizer.problem import Floats, Problem
-from optimizer.strategies.rules import even
+from optimizer.rules import even
 
 _FIRST_RADIUS = 0.25
 _LAST_RADIUS = 1e-3
@@ -22,6 +22,9 @@ _WORTHWHILE_GAIN = 1e-4
 
 
 def cost_fairness(problem: Problem) -> Plan:
+    if problem.discharge_kw.any():
+        # A share by urgency means nothing for a car that is giving energy back.
+        return Plan(problem, cost_fairness(replace(problem, export_capacity_kw=0.0)).power_kw)
     model = ChargingModel(problem)
     search_until = min(time.monotonic() + problem.search_seconds, model.deadline)
     cheapest = model.finish_early(within_kw=model.minimise_bill())
@@ -32,8 +35,10 @@ def cost_fairness(problem: Problem) -> Plan:
     if np.allclose(constant.energy_kwh, model.energy_kwh, atol=1e-6):
         steady = constant.power_kw
     else:
-        steady = _nearest_to_constant(problem, model.energy_kwh, model.deadline)
-    starts = sorted((cheapest, steady, (cheapest + steady) / 2), key=lambda power_kw: objective(problem, power_kw))
+        steady = _nearest_to_constant(problem, cheapest, model.energy_kwh, model.deadline)
+    # The mean of two schedules may outrun a taper that each of them keeps to.
+    starts = [cheapest, steady] if problem.tapers else [cheapest, steady, (cheapest + steady) / 2]
+    starts.sort(key=lambda power_kw: objective(problem, power_kw))
     found = [_descend(problem, start, model.energy_kwh, search_until) for start in starts]
     return Plan(problem, min(found, key=lambda power_kw: objective(problem, power_kw)))
 
@@ -91,6 +96,7 @@ def _linear_step(problem: Problem, power_kw: Floats, energy_kwh: Floats, radius:
     """The best schedule near this one, with each car's share of each slot linearised around it."""
     model = ChargingModel(problem, deadline)
     model.fix_energy(energy_kwh)
+    model.restrict(power_kw)
     lp, hours = model.lp, problem.slot_hours
     model.keep_near(power_kw, radius * problem.max_kw)
     car, slot, cell_of = model.cells()
@@ -128,10 +134,11 @@ def _linear_step(problem: Problem, power_kw: Floats, energy_kwh: Floats, radius:
     return model.power_kw()
 
 
-def _nearest_to_constant(problem: Problem, energy_kwh: Floats, deadline: float) -> Floats:
+def _nearest_to_constant(problem: Problem, possible_kw: Floats, energy_kwh: Floats, deadline: float) -> Floats:
     """Stands in for the constant-rate schedule where that would break a limit."""
     model = ChargingModel(problem, deadline)
     model.fix_energy(energy_kwh)
+    model.storage.restrict(possible_kw)
     car, slot, cell_of = model.cells()
     rate_kw = energy_kwh[car] / (problem.present @ problem.slot_hours)[car]
     over = model.lp.add_columns(len(car))

@@ -68,10 +68,10 @@ class _Future:
         )
         self._cost_per_kw = np.bincount(block_of, problem.prices * problem.slot_hours)[self._block]
 
-        self._base_kw = np.maximum.reduceat(problem.base_load_kw, self._first_slot)
+        self._base_kw = np.maximum.reduceat(problem.net_base_kw, self._first_slot)
         self._present_kw = self._lp.add_columns(len(hours))
         """The highest load of the cars present in each block."""
-        slots = np.flatnonzero(problem.present[problem.needs_kwh > 0].any(axis=0))
+        slots = np.flatnonzero(problem.plannable.any(axis=0))
         rows = np.arange(len(slots))
         self._lp.add_rows(
             len(slots), [(rows, model.load[slots], 1), (rows, self._present_kw[block_of[slots]], -1)], upper=0

@@ -5,6 +5,7 @@ import numpy as np
 from optimizer.headroom import Headroom
 from optimizer.plan import Plan
 from optimizer.problem import Floats, Problem
+from optimizer.rules import tapered_kw
 from optimizer.tracking import Fleet, Tuning, desire, step
 from optimizer.tracking.fleet import RESTED
 
@@ -20,6 +21,8 @@ def tracking(problem: Problem) -> Plan:
     stay_hours = problem.present @ problem.slot_hours
     for slot, hours in enumerate(problem.slot_hours):
         most_kw = np.maximum(np.minimum(problem.max_kw, left_kwh / hours), 1e-9)
+        for car in problem.tapers:
+            most_kw[car] = min(most_kw[car], tapered_kw(problem, car, left_kwh[car], hours))
         wanted = desire(
             problem.needs_kwh + delivered_kwh, stay_hours, left_kwh, problem.hours_left[:, slot], problem.max_kw
         )

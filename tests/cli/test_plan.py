@@ -57,3 +57,19 @@ def test_bad_input_is_one_line_that_names_the_cause(tmp_path, content, options, 
     result = chargeloom("plan", path, *options)
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, "", 1)
     assert message in result.stderr
+
+
+def test_pareto_gives_its_front_and_takes_a_point(tmp_path):
+    car = {"id": "van", "arrival_slot": 0, "departure_slot": 3, "max_kw": 10, "battery_kwh": 50, "soc_percent": 80}
+    car |= {"max_discharge_kw": 10, "efficiency": 1, "discharge_efficiency": 1}
+    sunny = {"solar": {"area_m2": 50, "irradiance_w_per_m2": [0, 0, 1000]}, "export_prices": [0.5, 0, 0]}
+    (path := tmp_path / "problem.json").write_text(
+        json.dumps(PROBLEM | sunny | {"prices": [0.5, 0.1, 0.3], "cars": [car]})
+    )
+    result = json.loads(chargeloom("plan", path, "--strategy", "pareto", "--point", 0, "--json").stdout)
+    assert {*result["front"][0]} == {"charging_cost", "load_fluctuation", "renewable_mismatch"}
+    assert result["front"][0]["charging_cost"] == result["cost"] == approx(-4)
+    assert (result["power_kw"]["van"], result["soc_percent"]["van"]) == (approx([-10, 10, 10]), approx([60, 80, 100]))
+    assert "(chosen)" in chargeloom("plan", path, "--strategy", "pareto", "--weights", "charging_cost=1").stdout
+    refusal = chargeloom("plan", path, "--strategy", "pareto", "--objectives", "cost,wear")
+    assert (refusal.returncode, "charging_cost" in refusal.stderr) == (2, True)

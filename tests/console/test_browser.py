@@ -158,3 +158,20 @@ async def test_a_viewer_is_offered_no_changes_and_the_api_page_needs_no_other_ho
     assert set(await page.get_by_role("button").all_inner_texts()) <= {"Sign out", "Search", "Show more"}
     await page.get_by_role("link", name="API").click()
     await expect(page.get_by_text("keys and audit")).to_be_visible()
+
+
+async def test_the_overview_shows_the_queue_and_a_point_of_the_front_can_be_picked(api, fleet, browse):
+    site = await fleet.site(32, strategy="pareto", pareto={"seconds": 0.2})
+    await api.ok("PUT", f"/sites/{site}/tariff", {"rates": [{"price_per_kwh": 0.3}]})
+    await api.ok("PUT", f"/sites/{site}/prices", [{"start": iso(hours=3), "end": iso(hours=5), "price_per_kwh": 0.1}])
+    charger, free = await fleet.car(site, 40, 5), await fleet.add(site)
+    page = await browse(f"/#/sites/{site}/", key=KEY)
+    await api.ok(
+        "POST",
+        f"/sites/{site}/allocations",
+        {"kind": "slow", "battery_kwh": 40, "soc_percent": 50, "departure": iso(hours=3)},
+    )
+    await expect(page.get_by_role("row", name=free.id)).to_contain_text("Kept until")
+    await page.get_by_role("button", name="Charging cost").first.press("Enter")
+    await eventually(lambda: held_kwh(charger.station, 2.99) < 0.5)
+    await expect(page.get_by_text("An operator picked")).to_be_visible()

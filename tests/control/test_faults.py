@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from app.control import dispatch, grants
+from app.control import dispatch, exports, grants
 from tests.control import world
 from tests.control.world import OverloadError, run_sequence
 
@@ -35,9 +35,19 @@ def trust_the_chargers_clocks(monkeypatch):
     monkeypatch.setattr(world, "Timing", lambda *values: replace(timing(*values), skew_seconds=0))
 
 
+def discharge_without_waiting(monkeypatch):
+    monkeypatch.setattr(exports.Exports, "fits", lambda self, index, grant: True)
+
+
 @pytest.mark.parametrize(
     "remove_a_safeguard",
-    [raise_without_waiting, skip_the_settling_time, take_a_time_out_for_a_refusal, trust_the_chargers_clocks],
+    [
+        raise_without_waiting,
+        skip_the_settling_time,
+        take_a_time_out_for_a_refusal,
+        trust_the_chargers_clocks,
+        discharge_without_waiting,
+    ],
 )
 def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard):
     remove_a_safeguard(monkeypatch)

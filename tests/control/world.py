@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from math import sqrt
 from uuid import uuid4
 
+from app.chargers.capabilities import rate_unit
 from app.chargers.electrics import LINES, electrics
 from app.clock import moment
 from app.control import accounts
@@ -20,7 +21,7 @@ from app.control.ledger import Ledger, Occupant, Timing
 from app.control.wiring import Wiring
 from app.gateway.door import DIALECTS
 from app.models import Charger, Circuit, Connector, Curtailment, Load, Site
-from app.steps import Steps
+from app.steps import ZERO, Steps
 from simulator.fuse import Fuse, Window
 from simulator.station import Car, Outlet, Quirks, Station
 
@@ -39,6 +40,7 @@ class Known:
     priority: int
     terminals: list | None = None
     target: Steps | None = None
+    discharge: Steps = ZERO
 
 
 @dataclass
@@ -71,6 +73,7 @@ class World:
             fallback_amps=0,
             settle_seconds=rng.choice([0, 5, 30]),
             clock_skew_seconds=rng.choice([0, 10, 30]),
+            export_limit_kw=rng.choice([4, 7, 12]),
         )
         self.circuits = [
             Circuit(id="a", parent=None, max_amps=rng.randint(16, 50), max_kw=rng.choice([None, 15])),
@@ -93,7 +96,7 @@ class World:
 
     def _box(self, name):
         rng = self.random
-        dialect = rng.choice(DIALECTS)
+        dialect = rng.choice([*DIALECTS, DIALECTS[0]])
         overrides, quirks = rng.choice(
             [
                 *[({}, {})] * 5,
@@ -126,6 +129,7 @@ class World:
                     phases=3 if terminals == 3 else 1,
                     rotation=[LINES[line] for line in lines] if rng.random() < 0.8 else None,
                     line_to_line=line_to_line,
+                    max_discharge_kw=rng.choice([None, 22, 22, 22]),
                 )
             )
             outlets.append(Outlet(number, amps, lines, VOLTS * (sqrt(3) if line_to_line else 1), line_to_line))
@@ -136,6 +140,7 @@ class World:
             max_amps=32 if len(connectors) == 2 and rng.random() < 0.5 else None,
             overrides=overrides,
             reported={},
+            protocol=dialect.protocol,
             connectors=connectors,
             gateway_id=uuid4(),
         )
@@ -157,6 +162,8 @@ class World:
         fuses = []
         for name, amps, kw in ratings:
             fuse = Fuse(str(name), amps, [box.station for box in self.boxes if box.record.circuit in below[name]], kw)
+            if name is None:
+                fuse.export_kw = self.site.export_limit_kw
             if self.load.circuit in below[name]:
                 fuse.other_amps, fuse.other_kw = self.load.counted_amps, self.load.counted_kw
             for each in self.curtailments:
@@ -182,6 +189,7 @@ class World:
                         known.priority,
                         planned=known.target is not None,
                         target=known.target,
+                        discharge=known.discharge,
                     )
                 grants = [each for each in box.grants[connector.id] if (each.released_at or self.now + 1) > self.now]
                 listed.append(accounts.account(wiring, box.record, connector, grants, occupant))
@@ -199,6 +207,7 @@ class World:
             box.grants[order.account.connector_id].append(order.grant)
             action, payload = box.dialect.profile_request(order)
             assert box.dialect.schemas.request_fault(action, payload) is None
+            assert box.dialect.discharges or not order.grant.discharges
             self.sent += 1
             if box.connected:
                 box.down.append((order, payload))
@@ -210,10 +219,10 @@ class World:
             for known in box.sessions.values():
                 if self.random.random() < 0.8:
                     times = sorted({int(self.now) + self.random.choice([20, 60, 61, 300, 900, 1800]) for _ in range(3)})
-                    values = [self.random.choice([0, 0, 6, 10, 16, 32]) for _ in times]
-                    known.target = Steps.of(times, [*values, self.random.choice([0, 0, 0, 8])])
-                    if self.random.random() < 0.7:
-                        known.target = known.target.narrowed(self.site.clock_skew_seconds)
+                    values = [self.random.choice([0, 0, 6, 10, 16, 32, 32, -16, -16]) for _ in times]
+                    skew = self.site.clock_skew_seconds * (self.random.random() < 0.7)
+                    parts = Steps.of(times, [*values, self.random.choice([0, 0, 0, 8])]).parts()
+                    known.target, known.discharge = (part.narrowed(skew) for part in parts)
 
     def _book(self, box, order, outcome):
         grants = box.grants[order.account.connector_id]
@@ -306,7 +315,7 @@ class World:
             box.station.plug_in(outlet.id, Car(1e6, phases=self.random.choice([1, 3])))
             outlet.transaction = str(next(self.ids))
             box.up.append(("start", outlet.id, outlet.transaction, None))
-            if outlet.car_phases < outlet.phases and "rate_unit" not in box.record.overrides:
+            if outlet.car_phases < outlet.phases and rate_unit(box.record, box.record.connector(outlet.id)) == "A":
                 box.up.append(("phases", outlet.id, outlet.transaction, [0]))
 
     def false_available(self, box):
@@ -341,11 +350,21 @@ class World:
             self.site.capacity_kw, self.load.counted_amps, self.load.counted_kw, self.curtailments = before
         self.site.fallback_amps, self.broken_from_outside = fallback, True
 
+    def churn(self):
+        """A new plan on its way to chargers that all work, some of them sooner than others."""
+        self.plan()
+        for _ in range(2):
+            self.dispatch()
+            for box in self.random.sample(self.boxes, len(self.boxes) - 1):
+                self.deliver(box, "accept")
+                self.check()
+
     def step(self):
         box = self.random.choice(self.boxes)
         moves = {
-            self.dispatch: 24,
-            self.plan: 8,
+            self.dispatch: 18,
+            self.plan: 4,
+            self.churn: 6,
             self.wait: 12,
             self.squeeze: 1.5,
             self.crash: 0.3,
@@ -402,6 +421,7 @@ def run_sequence(seed, steps=60):
     for box in world.boxes:
         world.swap_car(box)
         world.report(box)
+    world.wait(world.site.settle_seconds + 1)
     for _ in range(steps):
         world.step()
         world.check()

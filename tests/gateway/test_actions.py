@@ -7,7 +7,7 @@ from importlib.resources import files
 import pytest
 
 from app.gateway.door import DIALECTS
-from tests.harness import ROOT, VERSIONS, eventually, iso
+from tests.harness import ROOT, eventually, iso
 
 # Part 2 of each specification says who sends what. The rest are a central system's to send.
 FROM_BOTH = (
@@ -22,6 +22,11 @@ FROM_CHARGERS = {
     "NotifyDisplayMessages NotifyEVChargingNeeds NotifyEVChargingSchedule NotifyEvent NotifyMonitoringReport "
     "NotifyReport PublishFirmwareStatusNotification ReportChargingProfiles ReservationStatusUpdate TransactionEvent",
 }
+FROM_CHARGERS["ocpp2.1"] = FROM_CHARGERS["ocpp2.0.1"] + (
+    " BatterySwap ClosePeriodicEventStream GetCertificateChainStatus NotifyDERAlarm NotifyDERStartStop "
+    "NotifyPriorityCharging NotifySettlement OpenPeriodicEventStream PullDynamicScheduleUpdate ReportDERControl "
+    "VatNumberValidation"
+)
 
 
 def schemas(version):
@@ -48,15 +53,18 @@ def example(schema, root, whole):
     return iso() if schema.get("format") == "date-time" else plain
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", FROM_CHARGERS)
 async def test_every_call_that_a_charger_can_make_gets_a_valid_reply(wire, version):
     charger = await wire(version)
     for action, schema in schemas(version).items():
         if action in FROM_CHARGERS[version].split():
             for whole in (False, True):
                 await charger.call(action, example(schema, schema, whole))
+        elif action == "NotifyPeriodicEventStream":
+            await charger.socket.send(json.dumps([6, "sent", action, example(schema, schema, True)]))
         else:
             assert (await charger.frame(action, {}))[::2][:2] == [4, "NotSupported"], action
+    assert charger.unasked.empty()
 
 
 def test_the_docs_list_every_action():

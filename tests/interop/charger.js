@@ -1,9 +1,13 @@
 // One whole session from ocpp-rpc in strict mode, which checks every frame in both directions against its own schemas.
 // Usage: node charger.js ENDPOINT IDENTITY PASSWORD PROTOCOL ID_TAG
-const { RPCClient } = require("ocpp-rpc");
+const { RPCClient, createValidator } = require("ocpp-rpc");
+
+// The package files its own 2.1 schemas under names that its client does not look for.
+const renamed = (schema) => ({ ...schema, $id: schema.$id.replace(/Request$/, ".req").replace(/Response$/, ".conf") });
+const strictModeValidators = [createValidator("ocpp2.1", require("ocpp-rpc/lib/schemas/ocpp2_1.json").map(renamed))];
 
 const [endpoint, identity, password, protocol, idTag] = process.argv.slice(2);
-const client = new RPCClient({ endpoint, identity, password, protocols: [protocol], strictMode: true, reconnect: false });
+const client = new RPCClient({ endpoint, identity, password, protocols: [protocol], strictMode: true, strictModeValidators, reconnect: false });
 const seen = { calls: [], failures: [] };
 const now = () => new Date().toISOString();
 
@@ -77,6 +81,11 @@ async function session201() {
   await event("Started", 0, 1000);
   await client.call("NotifyEVChargingNeeds", { evseId: 1, chargingNeeds: { requestedEnergyTransfer: "AC_three_phase" } });
   await planned();
+  if (protocol === "ocpp2.1") {
+    const v2xChargingParameters = { maxChargePower: 11000, maxDischargePower: 7000, evTargetEnergyRequest: 2000 };
+    await client.call("NotifyEVChargingNeeds", { evseId: 1, chargingNeeds: { requestedEnergyTransfer: "AC_BPT", v2xChargingParameters } });
+    await until((call) => call.chargingSchedule?.[0].chargingSchedulePeriod.some((period) => period.setpoint < 0));
+  }
   await client.call("NotifyReport", { requestId: 1, generatedAt: now(), seqNo: 0 });
   await event("Updated", 1, 1200);
   await event("Ended", 2, 3500);

@@ -1,3 +1,4 @@
+import asyncio
 import json
 import shutil
 import subprocess
@@ -5,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import PASSWORD, TAG, VERSIONS, unavailable
+from tests.harness import PASSWORD, TAG, VERSIONS, iso, unavailable
 
 HERE = Path(__file__).parent
 
@@ -21,11 +22,19 @@ def node():
     return "node"
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", [*VERSIONS, "ocpp2.1"])
 async def test_ocpp_rpc_in_strict_mode_completes_a_session(node, api, version):
-    charger = await api.charger(await api.site())
+    charger = await api.charger(site := await api.site(export_limit_kw=20), [{"max_discharge_kw": 11}])
+    await api.ok("PUT", f"/sites/{site}/tariff", {"rates": [{"price_per_kwh": 0.1}], "export_price_factor": 1})
+    await api.ok("PUT", f"/sites/{site}/prices", [{"start": iso(hours=1), "end": iso(hours=2), "price_per_kwh": 1}])
     command = [node, HERE / "charger.js", api.server.ws_url, charger, PASSWORD, version, TAG]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    running = asyncio.create_task(
+        asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, timeout=90)
+    )
+    if version == "ocpp2.1":
+        # It waits for a profile with a discharge in it.
+        await api.need(charger, None, 5, battery_kwh=60, soc_percent=70, discharge=True)
+    result = await running
     assert result.returncode == 0, result.stderr
     seen = json.loads(result.stdout)
     assert (seen["failures"], seen["authorized"]) == ([], "Accepted")

@@ -61,7 +61,8 @@ async def test_under_every_strategy_the_held_profiles_meet_the_needs_by_themselv
             assert energy_kwh - 0.05 <= total_kwh <= energy_kwh + 1
         return True
 
-    assert (await fleet.api.plan(site))["strategy"] == strategy
+    # With no setpoint, a tracking site is planned by its fallback.
+    assert (await fleet.api.plan(site))["strategy"] == ("otcsa" if strategy == "tracking" else strategy)
     await eventually(met)
 
 

@@ -67,11 +67,12 @@ def with_circuits(problem, seed):
 def assert_within_limits(problem, power_kw):
     shared_kw = {}
     for car, row in zip(problem.cars, power_kw, strict=True):
-        assert row.min() >= 0
+        assert row.min() >= -(car.battery.discharge_kw if car.battery else 0)
         assert row.max() <= car.max_kw + 1e-9
         assert not row[: car.arrival_slot].any()
         assert not row[car.departure_slot :].any()
         shared_kw[car.id] = np.maximum(row - car.reserved_kw, 0)
     assert np.all(sum(shared_kw.values()) <= problem.capacity_kw + 1e-6)
+    assert np.all(np.maximum(-power_kw, 0).sum(axis=0) <= problem.export_capacity_kw + 1e-6)
     for limit in problem.limits:
         assert np.all(sum(weight * shared_kw[car] for car, weight in limit.per_kw.items()) <= limit.capacity + 1e-6)

@@ -1,4 +1,4 @@
-// Charts over time. They are drawn for the width that they have, so that their text stays readable on a phone.
+// Charts. They are drawn for the width that they have, so that their text stays readable on a phone.
 
 import { fill, h } from "./dom.js";
 import { clock, number, weekday } from "./format.js";
@@ -57,8 +57,7 @@ export function chart({ label, unit, from, to, series, height = 220 }) {
         h("text", { x: Math.min(x(time), width - 20), y: height - 5, "text-anchor": "middle" }, text)),
       series.filter((each) => each.points.length).map(shape)));
   }
-  new ResizeObserver(([{ contentRect }], observer) => (holder.isConnected ? draw(contentRect.width) : observer.disconnect())).observe(holder);
-  return holder;
+  return drawn(holder, draw);
 }
 
 export const area = (points, more) => ({ points, base: points.length ? [[points[0][0], 0], [points.at(-1)[0], 0]] : [], ...more });
@@ -69,4 +68,33 @@ export const legend = (entries) =>
 export function priceChart(levels, from, to, unit, height = 150) {
   const series = [area(stepped(levels, from, to), { kind: "price-area" }), { points: stepped(levels, from, to), kind: "price" }];
   return chart({ label: "The price over time", unit, from, to, series, height });
+}
+
+// Each point has an x, a y, a name and a kind, and may have something to do when it is picked.
+export function scatter({ across, up, points, height = 240 }) {
+  const holder = h("div.chart", { style: { height: `${height}px` } }), left = LEFT + 14, bottom = BOTTOM + 18;
+  const [xs, ys] = ["x", "y"].map((axis) => valueTicks(Math.min(...points.map((each) => each[axis])), Math.max(...points.map((each) => each[axis]))));
+  function draw(width) {
+    const x = (value) => left + ((value - xs[0]) / (xs.at(-1) - xs[0])) * (width - left - 2 * RIGHT);
+    const y = (value) => height - bottom - ((value - ys[0]) / (ys.at(-1) - ys[0])) * (height - TOP - bottom);
+    const dot = ({ pick, kind, name, ...at }) => h(`circle.point.${kind}`, {
+      cx: x(at.x), cy: y(at.y), r: kind ? 7 : 5,
+      ...(pick && { role: "button", tabindex: 0, "aria-label": name, onclick: pick, onkeydown: (event) => event.key === "Enter" && pick() }),
+    }, h("title", name));
+    fill(holder, h("svg", { width, height, role: "group", "aria-label": `${up} against ${across}` },
+      h("text", { x: 0, y: 11 }, up),
+      h("text", { x: width, y: height - 3, "text-anchor": "end" }, across),
+      ys.map((value) => [
+        h("line.rule", { x1: left, x2: width - RIGHT, y1: y(value), y2: y(value) }),
+        h("text", { x: left - 10, y: y(value) + 4, "text-anchor": "end" }, number(value, 3, 0)),
+      ]),
+      xs.map((value) => h("text", { x: x(value), y: height - bottom + 19, "text-anchor": "middle" }, number(value, 3, 0))),
+      points.toSorted((a, b) => Boolean(a.kind) - Boolean(b.kind)).map(dot)));
+  }
+  return drawn(holder, draw);
+}
+
+function drawn(holder, draw) {
+  new ResizeObserver(([{ contentRect }], observer) => (holder.isConnected ? draw(contentRect.width) : observer.disconnect())).observe(holder);
+  return holder;
 }

@@ -1,6 +1,6 @@
 // Builds elements. A string always becomes a text node, so nothing that a charger or a driver wrote can be markup.
 
-const SVG_TAGS = new Set(["svg", "g", "path", "line", "rect", "text", "title"]);
+const SVG_TAGS = new Set(["svg", "g", "path", "line", "rect", "circle", "text", "title"]);
 
 export function h(name, attributes, ...children) {
   const [tag, ...classes] = name.split(".");

@@ -4,7 +4,7 @@ async function refresh() {
   try {
     const text = await (await fetch(location.pathname)).text();
     const fresh = new DOMParser().parseFromString(text, "text/html").getElementById("going");
-    if (!fresh) return location.replace(location.pathname);
+    if (!fresh || fresh.dataset.stage !== shown.dataset.stage) return location.replace(location.pathname);
     shown.dataset.planning = fresh.dataset.planning;
     if (shown.textContent !== fresh.textContent) shown.replaceChildren(...fresh.childNodes);
   } catch {

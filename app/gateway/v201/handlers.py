@@ -167,6 +167,11 @@ async def reservation_status_update(link: Peer, request: Payload) -> Payload:
 
 @handles("NotifyEVChargingNeeds")
 async def notify_ev_charging_needs(link: Peer, request: Payload) -> Payload:
+    await link.record(need_of(request))
+    return {"status": "Accepted"}
+
+
+def need_of(request: Payload) -> events.NeedReported:
     needs = wire.mapping(request.get("chargingNeeds"))
     ac, dc = wire.mapping(needs.get("acChargingParameters")), wire.mapping(needs.get("dcChargingParameters"))
     energy_wh = wire.positive(ac.get("energyAmount", dc.get("energyAmount")))
@@ -174,17 +179,14 @@ async def notify_ev_charging_needs(link: Peer, request: Payload) -> Payload:
     if energy_wh is None and battery_wh and soc_percent is not None:
         energy_wh = energy_for_charge(battery_wh, soc_percent, wire.positive(dc.get("fullSoC")) or 100)
     max_w = wire.positive(dc.get("evMaxPower"))
-    await link.record(
-        events.NeedReported(
-            connector_id=wire.required_index(request, "evseId"),
-            departure=wire.stamp(needs.get("departureTime")),
-            energy_kwh=None if energy_wh is None else energy_wh / 1000,
-            battery_kwh=battery_wh and battery_wh / 1000,
-            soc_percent=soc_percent,
-            min_amps=wire.positive(ac.get("evMinCurrent")),
-            max_amps=wire.positive(ac.get("evMaxCurrent")),
-            max_kw=max_w and max_w / 1000,
-            max_periods=wire.integer(wire.positive(request.get("maxScheduleTuples"))),
-        )
+    return events.NeedReported(
+        connector_id=wire.required_index(request, "evseId"),
+        departure=wire.stamp(needs.get("departureTime")),
+        energy_kwh=None if energy_wh is None else energy_wh / 1000,
+        battery_kwh=battery_wh and battery_wh / 1000,
+        soc_percent=soc_percent,
+        min_amps=wire.positive(ac.get("evMinCurrent")),
+        max_amps=wire.positive(ac.get("evMaxCurrent")),
+        max_kw=max_w and max_w / 1000,
+        max_periods=wire.integer(wire.positive(request.get("maxScheduleTuples"))),
     )
-    return {"status": "Accepted"}

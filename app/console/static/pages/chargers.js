@@ -60,7 +60,8 @@ export async function chargerForm({ site, base }, charger) {
     fields(described.ConnectorBody, each.id ? { ...each, rotation: each.rotation?.join("") ?? null } : { id: at + 1, max_amps: 32, phases: site.phases === 3 ? 3 : 1 }, {
       id: { label: "Number", hint: "" }, max_amps: { label: "Rating (A)", hint: "" }, phases: {},
       rotation: { options: ROTATIONS.map((lines) => [lines, lines.match(/L\d/g).join(" ")]), label: "Wired to", unset: "Unknown", hint: "" },
-      kind: { options: [["ac", "AC"], ["dc", "DC"]] }, max_kw: { label: "Or rating (kW)", hint: "" }, min_amps: {}, line_to_line: { hint: "" },
+      kind: { options: [["ac", "AC"], ["dc", "DC"]] }, max_kw: { label: "Or rating (kW)", hint: "" }, min_amps: {},
+      max_discharge_kw: { label: "Discharge (kW)", hint: "" }, line_to_line: { hint: "" },
     }));
   const overrides = fields(described.Overrides, charger?.overrides);
   async function save() {

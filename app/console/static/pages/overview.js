@@ -4,6 +4,8 @@ import { get, getOrNull, live, path } from "../api.js";
 import { area, chart, colour, legend, priceChart, stepped } from "../charts.js";
 import { bar, card, empty, fill, h, link, note, tile } from "../dom.js";
 import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
+import { tradeOff } from "./front.js";
+import { queue } from "./queue.js";
 import { following, TRAIL_MS } from "./setpoint.js";
 
 const DAY = 86_400_000, MOST_ALERTS = 5, MOST_IN_LEGEND = 16, SLOW_MS = 20_000;
@@ -12,23 +14,30 @@ const STATES = { available: "Free", occupied: "Plugged in", paused_by_charger: "
 
 export async function overviewPage(context) {
   const { site, base } = context, root = h("div");
-  let slow, slowAt = 0, allAlerts = false, trail = [], draw;
+  let slow, slowAt = 0, allAlerts = false, trail = [], frontCard, frontKey, draw;
   await live(context, async () => {
     const isDue = Date.now() - slowAt > SLOW_MS;
-    const [status, plan, fresh] = await Promise.all([
+    const [status, plan, waiting, fresh] = await Promise.all([
       get(`${base}/status`),
       getOrNull(`${base}/plan`),
+      get(`${base}/allocations`, { open: true }),
       isDue && Promise.all([get(`${base}/timeline`), get(`${base}/reports`, { limit: 1 })]),
     ]);
     if (fresh) [slow, slowAt] = [fresh, Date.now()];
     const flexibility = (status.follows_setpoint || site.strategy === "tracking") && (await get(`${base}/flexibility`));
     if (flexibility) trail = [...trail, { start: status.time, ...flexibility }].filter((each) => Date.parse(status.time) - Date.parse(each.start) < TRAIL_MS);
+    if (plan?.id !== frontKey) {
+      const [front, { pareto }] = plan?.strategy === "pareto" && plan.cars.length ? await Promise.all([getOrNull(`${base}/front`), get(base)]) : [null, {}];
+      [frontKey, frontCard] = [plan?.id, front && (() => card("The trade-off", tradeOff(base, front, pareto, plan.currency)))];
+    }
     const [timeline, { items: [report] }] = slow;
     draw = () => fill(root,
       alerts(base, status.alerts, allAlerts, () => ((allAlerts = true), draw())),
       tiles(site, base, status, plan, report),
       flexibility && card("Setpoint", following(trail)),
       card(status.follows_setpoint ? "The plan for when the setpoint ends" : "The next 24 hours", planned(base, status, plan, timeline)),
+      frontCard?.(),
+      waiting.items.length > 0 && card("Queue", queue(base, waiting.items)),
       card("Connectors", connectors(base, status, plan)),
       h("div.pair", card("Circuits and phases", circuits(status)), card("The last 24 hours", past(site, status, timeline))));
     draw();
@@ -61,19 +70,25 @@ function tiles(site, base, status, plan, report) {
     tile("Saved", hasBill ? money(report.saving, report.currency) : "–", h("small", `${saved} uncontrolled charging would cost`)));
 }
 
-// Each car's mean power in each of the plan's slots, stacked on the other load.
+// Each car's mean power in each of the plan's slots, stacked on the other load. Discharge hangs below zero.
 function stack(plan, from, to, names) {
   const slots = plan.slots.map((slot) => [Math.max(from, Date.parse(slot.start)), Math.min(to, Date.parse(slot.end)), slot.other_load_kw])
     .filter(([start, end]) => end > start);
-  let levels = slots.map((slot) => slot[2]);
-  const outline = () => slots.flatMap(([start, end], at) => [[start, levels[at]], [end, levels[at]]]);
-  const series = levels.some(Boolean) ? [area(outline(), { kind: "other", name: "Other load" })] : [];
+  const tops = { 1: slots.map((slot) => slot[2]), "-1": slots.map(() => 0) };
+  const outline = (sign) => slots.flatMap(([start, end], at) => [[start, tops[sign][at]], [end, tops[sign][at]]]);
+  const series = tops[1].some(Boolean) ? [area(outline(1), { kind: "other", name: "Other load" })] : [];
   for (const car of plan.cars.filter((each) => each.standing === "planned")) {
-    const starts = [...car.periods.map((period) => Date.parse(period.start)), Infinity], base = outline();
-    levels = slots.map(([start, end], at) => levels[at] + car.periods.reduce((sum, period, index) =>
-      sum + (period.power_kw * Math.max(0, Math.min(end, starts[index + 1]) - Math.max(start, starts[index]))) / (end - start), 0));
+    const starts = [...car.periods.map((period) => Date.parse(period.start)), Infinity];
     const name = `${names.get(car.session)}: ${kwh(car.need.energy_kwh)} by ${when(car.need.departure)}`;
-    series.push({ points: outline(), base, kind: "car", paint: colour(car.session), name, session: car.session });
+    for (const sign of car.discharge_kwh ? [1, -1] : [1]) {
+      const base = outline(sign), powers = car.periods.map((period) => (Math.sign(period.power_kw) === sign ? period.power_kw : 0));
+      tops[sign] = slots.map(([start, end], at) => tops[sign][at] + powers.reduce((sum, power, index) =>
+        sum + (power * Math.max(0, Math.min(end, starts[index + 1]) - Math.max(start, starts[index]))) / (end - start), 0));
+      series.push({ points: outline(sign), base, kind: "car", paint: colour(car.session), name, session: sign > 0 && car.session });
+    }
+  }
+  if (plan.slots.some((slot) => slot.generation_kw)) {
+    series.push({ points: stepped(plan.slots, from, Math.min(to, Date.parse(plan.slots.at(-1).end)), "generation_kw"), kind: "generation" });
   }
   return series;
 }
@@ -92,7 +107,7 @@ function planned(base, status, plan, timeline) {
     timeline.price_per_kwh.length > 0 && priceChart(timeline.price_per_kwh, from, to, perKwh(timeline.currency), 110),
     legend([
       ["capacity", "Capacity"], peak > 0 && ["peak", `${peakName}, ${kw(peak)}`], timeline.price_per_kwh.length > 0 && ["price", "Price"],
-      series[0].kind === "other" && ["other", "Other load"],
+      series[0].kind === "other" && ["other", "Other load"], series.some((each) => each.kind === "generation") && ["generation", "Own generation"],
       ...(cars.length > MOST_IN_LEGEND ? [] : cars.map((each) => ["car", link(`#${base}/sessions/${each.session}`, names.get(each.session)), each.paint])),
     ]),
   ];
@@ -106,6 +121,7 @@ function connectors(base, status, plan) {
     let [kind, state] = [each.status ?? "unknown", STATES[each.status] ?? words(each.status) ?? "No status yet"];
     if (each.session && each.status !== "faulted" && each.status !== "paused_by_car") {
       if (each.limit_amps) [kind, state] = ["charging", each.power_kw ? `${isDense ? "" : "Charging, "}${kw(each.power_kw)}` : "Charging"];
+      else if (each.power_kw < 0) [kind, state] = ["charging", `Giving ${kw(-each.power_kw)}`];
       else [kind, state] = ["waiting", car?.standing === "done" ? "Done" : car?.standing === "refused" ? "Tag refused" : next ? `Starts ${clock(next.start)}` : "Waiting"];
     }
     if (!each.online) [kind, state] = ["offline", "Offline"];

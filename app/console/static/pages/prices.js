@@ -41,6 +41,7 @@ const about = (tariff) => [
 function tariffForm(described, tariff, preview) {
   const head = fields(described.Tariff, tariff ?? { demand_charge_per_kw: 0 }, {
     name: {}, currency: { hint: "Three letters, such as EUR." }, billing_period: {}, demand_charge_per_kw: { label: "Demand charge (per kW)" },
+    export_price_per_kwh: { label: "Export price (per kWh)", hint: "" }, export_price_factor: {},
   });
   const rates = rows("rate", tariff?.rates ?? [{}], (rate) => fields(described.Rate, rate, {
     price_per_kwh: { label: "Price (per kWh)" }, from: {}, to: { hint: "" }, days: { hint: "Such as sat, sun" }, months: { hint: "Such as 6, 7, 8" },

@@ -29,7 +29,7 @@ export async function sessionPage(context) {
     offered = session.charge_now;
   });
   lead.ariaLive = "polite";
-  const second = session.active ? may("operator") && card("Change the need", await needForm(route, session, context.reload)) : card("Cost", await costOf(route));
+  const second = session.active ? may("operator") && card("Change the need", await needForm(route, session, context)) : card("Cost", await costOf(route));
   return [h("h1", `Session ${session.id}`), card(null, lead, buttons), card("Planned against delivered", curve), h("div.pair", card("Details", summary), second)];
 }
 
@@ -43,6 +43,7 @@ function summaryOf(base, { session, ...progress }) {
     ["Needs", need && `${kwh(need.energy_kwh)}, ${SOURCES[need.energy_source]}`],
     ["Leaves", need && `${when(need.departure)}, ${SOURCES[need.departure_source]}`],
     ["Delivered", kwh(session.energy_kwh)],
+    ["Given back", session.exported_kwh > 0 && kwh(session.exported_kwh)],
     ["Power now", session.active && `${kw(session.power_kw ?? 0)} of ${kw(progress.limit_kw ?? 0)} allowed`],
     ["Battery", session.soc_percent != null && `${number(session.soc_percent, 0)}%`],
     ["Expected finish", when(progress.expected_finish)],
@@ -74,15 +75,26 @@ function actionsOf(route, session) {
   ];
 }
 
-async function needForm(route, session, reload) {
-  const list = fields((await schemas()).NeedBody, { ...session.need, priority: session.priority, never_pause: session.never_pause }, {
+async function needForm(route, session, { site, reload }) {
+  const described = (await schemas()).NeedBody, { battery_kwh, start_soc_percent, ...terms } = session.need.battery ?? {};
+  const netKwh = session.energy_kwh - session.exported_kwh / (terms.charge_efficiency * terms.discharge_efficiency);
+  const soc = session.soc_percent ?? (battery_kwh && Math.round(start_soc_percent + (100 * netKwh * terms.charge_efficiency) / battery_kwh));
+  const giving = !site.export_limit_kw && !battery_kwh ? [] : fields(described, { ...terms, battery_kwh, soc_percent: soc }, {
+    discharge: { label: "May give energy back" },
+    battery_kwh: {},
+    soc_percent: { label: "Charge now (%)" },
+    min_soc_percent: { label: "Never below (%)", hint: "" },
+    wear_cost_per_kwh: { label: "Wear cost per kWh", hint: "" },
+  });
+  const list = fields(described, { ...session.need, priority: session.priority, never_pause: session.never_pause }, {
     energy_kwh: { required: true },
     departure: { required: true },
     priority: { hint: "0 to 9. When power is short, a higher one is served first." },
     never_pause: { hint: "For a car that falls asleep if it has to wait." },
   });
-  const save = async () => (await send("PUT", `${route}/need`, values(list)), "Saved.");
-  return form(grid(list), "Save", save, action("Use the defaults", async () => (await send("DELETE", `${route}/need`), reload())));
+  const battery = (given = values(giving)) => (given.discharge || terms.taper?.length ? { ...terms, ...given } : {});
+  const save = async () => (await send("PUT", `${route}/need`, { ...values(list), ...battery() }), "Saved.");
+  return form(grid([...list, ...giving]), "Save", save, action("Use the defaults", async () => (await send("DELETE", `${route}/need`), reload())));
 }
 
 async function costOf(route) {

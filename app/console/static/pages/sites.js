@@ -10,11 +10,17 @@ export const STRATEGIES = [
   ["lookahead", "lookahead: expects more cars"],
   ["cost-fairness", "cost-fairness: bill against fairness"],
   ["tracking", "tracking: follows a setpoint"],
+  ["pareto", "pareto: several aims at once"],
   ["asap", "asap: flat out, first come"],
   ["least-laxity", "least-laxity: flat out, most urgent first"],
   ["even", "even: a constant rate"],
   ["fsc1", "fsc1: lowest bill, no predicted peak"],
   ["fsc2", "fsc2: lowest bill alone"],
+];
+const OBJECTIVES = [
+  ["charging_cost,load_fluctuation", "Cost, steady load"],
+  ["charging_cost,renewable_mismatch", "Cost, own power"],
+  ["driver_cost,station_cost,network_impact", "Driver, station, network"],
 ];
 const DRIVERS = [["tag", "The end of their tag's number"], ["first-scan", "Being first to scan"], ["off", "The page is off"]];
 const SUPPLY = {
@@ -51,8 +57,8 @@ export async function settingsPage(context) {
   const { site, base } = context, described = await schemas();
   const section = (wanted) => fields(described.SiteBody, site, wanted);
   const groups = {
-    Supply: section({ ...SUPPLY, max_amps: { label: "Limit per phase (A)", hint: "An equal share of the capacity unless given." } }),
-    Strategy: section({ strategy: { options: STRATEGIES }, beta: {}, first_charge_minutes: {}, never_pause: { hint: "Keep every car at its minimum or more." } }),
+    Supply: section({ ...SUPPLY, max_amps: { label: "Limit per phase (A)", hint: "An equal share of the capacity unless given." }, export_limit_kw: {} }),
+    Strategy: section({ strategy: { options: STRATEGIES }, beta: {}, first_charge_minutes: {}, never_pause: { hint: "Keep every car at its minimum or more." }, scheduling_window: {} }),
     Drivers: section({ driver_access: { label: "Drivers open a session by", options: DRIVERS, hint: "" }, driver_charge_now: { label: "Drivers may charge now", hint: "" } }),
     Safety: section({ fallback_amps: {}, settle_seconds: { label: "Settling time (s)" }, clock_skew_seconds: {} }),
   };
@@ -63,14 +69,21 @@ export async function settingsPage(context) {
     controller: { label: "Built-in controller", options: [["connection", "All that is allowed"], ["surplus", "Solar surplus only"]], unset: "Off", hint: "" },
     exceed_on_solar: {}, c0: { label: "Tracking weight c0", hint: "" }, c1: { label: "Wear weight c1", hint: "" }, lock_seconds: {},
   });
+  const sets = [...OBJECTIVES, ...(OBJECTIVES.some(([each]) => each === site.pareto.objectives?.join()) || !site.pareto.objectives ? [] : [[site.pareto.objectives.join(), site.pareto.objectives.map(words).join(", ")]])];
+  const aims = field("objectives", { anyOf: [{ type: "string" }, { type: "null" }] }, site.pareto.objectives?.join() ?? null, { options: sets, unset: "Cost, steady load, own power" });
+  const pareto = fields(described.ParetoSettings, site.pareto, { mode: { label: "Plan", options: [["together", "All cars together"], ["each", "Each arrival alone"]], hint: "" } });
+  const allocation = fields(described.AllocationSettings, site.allocation, { method: {}, hold_minutes: {}, drivers_may_ask: {} });
   async function save() {
     const { id, ...kept } = await get(base);
     const parts = { default_need: { ...kept.default_need, ...values(need) }, tracking: { ...kept.tracking, ...values(tracking) } };
+    // A choice from one front means nothing on a front of other objectives.
+    const changed = aims.read() === (kept.pareto.objectives?.join() ?? null) ? {} : { objectives: aims.read()?.split(",") ?? null, weights: null, position: null };
+    Object.assign(parts, { pareto: { ...kept.pareto, ...values(pareto), ...changed }, allocation: values(allocation) });
     await send("PUT", base, { ...kept, ...values([...Object.values(groups).flat(), ...learning]), ...parts });
     return "Saved.";
   }
   const content = [Object.entries(groups).map(([title, list]) => [h("h2", title), grid(list)]), h("h2", "A car that says nothing"), grid([...need, ...learning]),
-    h("h2", "Following a setpoint"), grid(tracking)];
+    h("h2", "Following a setpoint"), grid(tracking), h("h2", "Under pareto"), grid([aims, ...pareto]), h("h2", "Sending cars to connectors"), grid(allocation)];
   const remove = action("Delete the site", async () => (await send("DELETE", base), location.assign("#/sites")), "Delete this site, with its tariff, prices and bills?");
   const readOnly = () => facts(Object.values(groups).flat().map((each) => [each.element.querySelector("span").textContent, words(String(site[each.name] ?? "–"))]));
   return [h("h1", "Settings"), card(null, may("admin") ? [zones(), form(content, "Save", save, remove)] : readOnly()), card("Circuits", await circuits(base, described))];

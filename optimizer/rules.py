@@ -31,8 +31,19 @@ def even(problem: Problem) -> Plan:
     )
 
 
+def tapered_kw(problem: Problem, car: int, left_kwh: float, hours: float) -> float:
+    """The most that a car with so much left to take can average over these hours."""
+    if car not in problem.tapers:
+        return problem.cars[car].max_kw
+    gain_kwh = problem.needs_kwh[car] - left_kwh
+    return float((problem.tapers[car].after(gain_kwh, hours) - gain_kwh) / hours)
+
+
 def _laxity_hours(problem: Problem, slot: int, left_kwh: Floats) -> Floats:
-    return problem.hours_left[:, slot] - left_kwh / problem.max_kw
+    busy_hours = left_kwh / problem.max_kw
+    for car, taper in problem.tapers.items():
+        busy_hours[car] = taper.hours(problem.needs_kwh[car]) - taper.hours(problem.needs_kwh[car] - left_kwh[car])
+    return problem.hours_left[:, slot] - busy_hours
 
 
 def _serve_in_order(
@@ -46,7 +57,9 @@ def _serve_in_order(
         order = np.lexsort((rank(slot, left_kwh), -problem.priorities))
         for car in order[(problem.present[:, slot] & (left_kwh > _DONE_KWH))[order]]:
             wanted_kw = left_kwh[car] / (hours if within_hours is None else within_hours[car, slot])
-            power_kw = np.minimum(room.most_kw(car, now), wanted_kw)
+            power_kw = np.minimum(
+                room.most_kw(car, now), min(wanted_kw, tapered_kw(problem, car, left_kwh[car], hours))
+            )
             room.give(car, power_kw, now)
             left_kwh[car] -= power_kw[0] * hours
     return Plan(problem, room.power_kw)

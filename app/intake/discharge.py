@@ -1,0 +1,51 @@
+"""Counts what a car gives back."""
+
+from datetime import datetime
+
+from app.chargers.electrics import electrics
+from app.control.grants import accepted_amps
+from app.events import Measurement
+from app.intake.batch import Intake
+from app.intake.draw import overdrawn
+from app.models import Session
+from app.sessions.batteries import round_trip
+
+_OVER_BY_PART, _OVER_BY_KW = 1.1, 0.7
+
+
+def count(intake: Intake, session: Session, measurement: Measurement, at: datetime) -> float:
+    """Gives by how many kWh it is behind its profile. With no export register, it is taken to have obeyed."""
+    connector = intake.charger.connector(session.connector_id)
+    since = session.export_metered_at or session.started_at
+    if connector is None or at < since.replace(microsecond=0):
+        return 0.0
+    grants, site = intake.grants_on(connector), intake.charger.site
+    kw_per_amp = electrics(site, connector).meter_kw_per_amp
+    asked_wh = (
+        accepted_amps(grants, session.id, discharge=True).hours(since.timestamp(), at.timestamp()) * kw_per_amp * 1000
+    )
+
+    gained_wh = asked_wh if session.export_register_wh is None else 0.0
+    if measurement.export_wh is not None:
+        possible_wh = 1.5 * (connector.max_discharge_kw or 0) * max(0.0, (at - since).total_seconds()) / 3.6 + 1000
+        if (
+            session.export_register_wh is not None
+            and 0 <= measurement.export_wh - session.export_register_wh <= possible_wh
+        ):
+            gained_wh = measurement.export_wh - session.export_register_wh
+        session.export_register_wh = measurement.export_wh
+    elif session.export_register_wh is not None:
+        return 0.0
+    session.export_metered_at = at
+    if gained_wh:
+        session.exported_wh += gained_wh
+        session.drained_wh += gained_wh / round_trip(session)
+        session.resting_from = None
+        intake.batch.demand.add(session.site_id, since, at, charging_kwh=-gained_wh / 1000)
+
+    if measurement.export_w and intake.is_live(at):
+        start, end = (at.timestamp() + side * max(site.clock_skew_seconds, 5) for side in (-1, 1))
+        allowed = max((max(each.discharge.between(start, end)) for each in grants if each.counts(start)), default=0)
+        if measurement.export_w / 1000 > allowed * kw_per_amp * _OVER_BY_PART + _OVER_BY_KW:
+            overdrawn(intake, connector, measurement.export_w / 1000 / kw_per_amp)
+    return (asked_wh - gained_wh) / 1000
