@@ -16,7 +16,7 @@ _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _NEARLY_FEASIBLE, _NEARLY_OPTIMAL = 1e-5, 0.05
 _MIP_OPTIONS: dict[str, bool | int | float | str] = {
     "presolve": "choose",
-    "mip_rel_gap": 1e-3,
+    "mip_rel_gap": 2e-3,
     "mip_max_nodes": 500,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
