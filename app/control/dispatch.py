@@ -222,7 +222,7 @@ class _Dispatch:
         return ledger.now < until
 
     def _ceiling(self, index: int, purpose: Purpose) -> Floats:
-        """The most that may be sent: what the envelope covers already, or what all the others leave."""
+        """The most that may be sent: what the connector has already, or what all the others leave."""
         ledger, account, envelope = self.ledger, self.ledger.accounts[index], self.ledger.envelopes[index]
         free = ledger.room - self.reserved + ledger.usage(account, envelope)
         idle_phases = np.subtract(account.weights, account.session_weights)
@@ -237,6 +237,10 @@ class _Dispatch:
             beside_car = amps_within(free - np.outer(account.session_weights, envelope.this_car), list(idle_phases))
             fits = np.minimum(amps_within(free, account.weights), beside_car)
             covered = envelope.default
+        # On an overbooked site the envelope is no licence: it may stand for a profile that the charger does not hold.
+        for grant in account.candidates(purpose):
+            if grant.reason != Reason.CLEAR:
+                covered = np.minimum(covered, ledger.worst(grant.amps))
         return np.maximum(usable(np.maximum(fits, covered), account.min_amps), account.lowest_amps(purpose))
 
     def _is_worth_sending(self, index: int, latest: Grant | None, interim: Grant) -> bool:

@@ -51,11 +51,13 @@ class Exports:
         return bool(np.any(self.reserved > self.room + TOLERANCE))
 
     def fits(self, index: int, grant: Grant) -> bool:
-        """Within its own envelope, or within what all the others leave."""
+        """Within what it gives already, or within what all the others leave."""
         if not grant.discharges:
             return True
-        weights, own = self._ledger.accounts[index].weights, self.envelopes[index]
-        most = np.maximum(own, amps_within(self.room - self.reserved + np.outer(weights, own), weights))
+        account, own = self._ledger.accounts[index], self.envelopes[index]
+        held = [self._ledger.worst(each.discharge) for each in account.candidates(grant.purpose)]
+        left = amps_within(self.room - self.reserved + np.outer(account.weights, own), account.weights)
+        most = np.maximum(np.min([own, *held], axis=0), left)
         return bool(np.all(self._ledger.worst(grant.discharge) <= most + TOLERANCE))
 
     def add(self, index: int, grant: Grant) -> None:

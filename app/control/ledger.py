@@ -112,6 +112,14 @@ class Account:
         current = [grant for grant in self.grants if grant.purpose == purpose and grant.released_at is None]
         return current[-1] if current else None
 
+    def candidates(self, purpose: Purpose) -> list[Grant]:
+        """The profiles that it may be left holding, once what is under way has settled."""
+        return [
+            grant
+            for grant in self.grants
+            if grant.purpose == purpose and grant.released_at is None and grant.counts(grant.sent_at)
+        ]
+
 
 @dataclass(frozen=True)
 class Timing:

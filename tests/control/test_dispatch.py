@@ -65,6 +65,12 @@ def test_a_profile_that_may_have_been_lost_is_sent_again():
     assert sent(connector("a", grant(16, doubted=True), target=16)) == {"a": steps(16)}
 
 
+def test_a_profile_that_may_never_have_applied_is_no_licence_to_raise():
+    a = connector("a", grant(32), target=16)
+    b = connector("b", grant(32, outcome=Outcome.UNANSWERED), grant(0, 3, doubted=True), target=16)
+    assert sent(a, b) == {"a": steps(16), "b": steps(0)}
+
+
 def test_offline_charger_keeps_its_share():
     assert sent(connector("a", grant(20), target=0, online=False), connector("b", target=32)) == {"b": steps(12)}
 

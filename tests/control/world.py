@@ -16,6 +16,7 @@ from app.chargers.electrics import LINES, electrics
 from app.clock import moment
 from app.control import accounts
 from app.control.dispatch import decide
+from app.control.exports import Exports
 from app.control.grants import Outcome, Purpose, Reason, book
 from app.control.ledger import Ledger, Occupant, Timing
 from app.control.wiring import Wiring
@@ -404,7 +405,7 @@ class World:
     def check(self):
         if self.broken_from_outside:
             ledger = self.ledger()
-            if (ledger.reserved <= ledger.room + 1e-6).all():
+            if (ledger.reserved <= ledger.room + 1e-6).all() and not Exports(ledger).is_overbooked:
                 self.fuses, self.broken_from_outside = self._fuses(), False
         for fuse in self.fuses:
             for overload in fuse.overloads(self.now):
