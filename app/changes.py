@@ -10,14 +10,16 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
-from sqlalchemy import String, any_, cast, event, func, literal, or_, select, update
+from sqlalchemy import ARRAY, String, Text, any_, cast, event, func, literal, or_, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from app.db import Db
+from app.db import Db, among
 from app.models import Delivery, Notice, Revision, Site, Watch, Webhook
 
 CHANNEL = "chargeloom_site"
 """There may be profiles to send, or a plan to make."""
+PRESSING_CHANNEL = "chargeloom_pressing"
+"""The same, and some of them may be cuts."""
 NEWS_CHANNEL = "chargeloom_news"
 """There is only something to show."""
 OUTBOX_CHANNEL = "chargeloom_outbox"
@@ -39,6 +41,7 @@ Kind = Literal[
     "webhook.test",
 ]
 
+_MAY_CUT = {"capacity", "load", "wiring", "limit", "site", "overdraw", "phases", "generation"}
 # Long enough for a burst of changes to be looked at once.
 _LOOK_WITHIN = timedelta(seconds=2)
 
@@ -46,6 +49,7 @@ _LOOK_WITHIN = timedelta(seconds=2)
 @dataclass
 class _Pending:
     triggers: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    pressing: set[str] = field(default_factory=set)
     shown: set[str] = field(default_factory=set)
     suspected: set[str] = field(default_factory=set)
     notices: list[tuple[Notice, str | None]] = field(default_factory=list)
@@ -54,11 +58,15 @@ class _Pending:
 def replan(db: Db, site_id: str, trigger: str) -> None:
     """The site needs a new plan, for this reason."""
     _pending(db).triggers[site_id].add(trigger)
+    if trigger in _MAY_CUT:
+        _pending(db).pressing.add(site_id)
 
 
-def redispatch(db: Db, site_id: str) -> None:
+def redispatch(db: Db, site_id: str, *, pressing: bool = False) -> None:
     """The site's ledger has moved, so there may be profiles to send."""
     _pending(db).triggers.setdefault(site_id, set())
+    if pressing:
+        _pending(db).pressing.add(site_id)
 
 
 def show(db: Db, site_id: str) -> None:
@@ -100,11 +108,16 @@ def _announce(db: Db) -> None:
     for site_id, triggers in sorted(pending.triggers.items()):
         if triggers:
             _raise_revision(db, site_id, triggers)
-        db.execute(select(func.pg_notify(CHANNEL, site_id)))
-    for site_id in sorted(pending.suspected):
-        _look_soon(db, site_id)
-    for site_id in pending.shown - pending.triggers.keys():
-        db.execute(select(func.pg_notify(NEWS_CHANNEL, site_id)))
+    if pending.suspected:
+        _look_soon(db, pending.suspected)
+    told = {
+        PRESSING_CHANNEL: pending.pressing,
+        CHANNEL: pending.triggers.keys() - pending.pressing,
+        NEWS_CHANNEL: pending.shown - pending.triggers.keys(),
+    }
+    for channel, site_ids in told.items():
+        if site_ids:
+            db.execute(select(func.pg_notify(channel, func.unnest(literal(list(site_ids), ARRAY(Text))))))
     if pending.notices:
         _store_notices(db, pending.notices)
 
@@ -120,9 +133,9 @@ def _raise_revision(db: Db, site_id: str, triggers: set[str]) -> None:
     )
 
 
-def _look_soon(db: Db, site_id: str) -> None:
+def _look_soon(db: Db, site_ids: set[str]) -> None:
     soon = func.now() + _LOOK_WITHIN
-    site = select(Site.id, soon, func.jsonb_build_object()).filter_by(id=site_id)
+    site = select(Site.id, soon, func.jsonb_build_object()).where(among(Site.id, site_ids)).order_by(Site.id)
     new = insert(Watch).from_select([Watch.site_id, Watch.check_at, Watch.seen], site)
     later = or_(Watch.check_at.is_(None), Watch.check_at > soon)
     db.execute(new.on_conflict_do_update(constraint="pk_watches", set_={"check_at": soon}, where=later))

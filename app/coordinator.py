@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
@@ -43,18 +44,18 @@ async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: 
 
 class Coordinator:
     def __init__(
-        self, runtime: Runtime, wake_site: Callable[[str | None], None], wake_outbox: Callable[[], None]
+        self, runtime: Runtime, wake_site: Callable[[str | None, bool], None], wake_outbox: Callable[[], None]
     ) -> None:
         self._runtime, self._wake_site, self._wake_outbox = runtime, wake_site, wake_outbox
-        self._changed = asyncio.Event()
+        self._changed, self._roll_at = asyncio.Event(), 0.0
 
     async def listen(self) -> None:
         url = self._runtime.settings.need_database_url().replace("+psycopg", "", 1)
         async with await psycopg.AsyncConnection.connect(url, autocommit=True, connect_timeout=5) as connection:
-            for channel in (changes.CHANNEL, changes.NEWS_CHANNEL, changes.OUTBOX_CHANNEL):
+            for channel in (changes.CHANNEL, changes.PRESSING_CHANNEL, changes.NEWS_CHANNEL, changes.OUTBOX_CHANNEL):
                 await connection.execute(f"LISTEN {channel}")
             # Anything may have happened while nobody listened.
-            self._wake_site(None)
+            self._wake_site(None, False)
             self._runtime.audience.tell(None)
             while True:
                 async for notice in connection.notifies(timeout=30):
@@ -66,8 +67,8 @@ class Coordinator:
             self._wake_outbox()
             return
         self._runtime.audience.tell(site_id or None)
-        if channel == changes.CHANNEL:
-            self._wake_site(site_id)
+        if channel != changes.NEWS_CHANNEL:
+            self._wake_site(site_id, channel == changes.PRESSING_CHANNEL)
             self._changed.set()
 
     async def sweep(self) -> None:
@@ -75,7 +76,9 @@ class Coordinator:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._changed.wait(), max(0.05, _SWEEP_SECONDS / runtime.clock.speed))
         self._changed.clear()
-        await runtime.database.run(queue.roll_horizons, runtime.clock.now())
+        if time.monotonic() >= self._roll_at:
+            self._roll_at = time.monotonic() + _SWEEP_SECONDS / 2 / runtime.clock.speed
+            await runtime.database.run(queue.roll_horizons, runtime.clock.now())
         if site_ids := await runtime.database.run(queue.claim_sites_behind):
             await asyncio.to_thread(queue.enqueue, runtime.celery, queue.PLAN_TASK, site_ids)
 

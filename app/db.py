@@ -1,6 +1,7 @@
 """Connections to Postgres. Queries are written once, as plain functions of a `Db`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import psycopg
@@ -11,10 +12,11 @@ from sqlalchemy import (
     JSON,
     ColumnElement,
     Engine,
+    Executable,
     TableValuedAlias,
     Text,
-    Update,
     any_,
+    bindparam,
     cast,
     create_engine,
     exc,
@@ -80,21 +82,39 @@ def among(column: InstrumentedAttribute[T], values: Iterable[T]) -> ColumnElemen
     return column == any_(literal(list(values), ARRAY(column.type)))
 
 
-def insert_many(model: type[Base], rows: Sequence[Mapping[str, Any]]) -> Insert:
-    """The rows must all name the same columns."""
-    return insert(model).from_select(list(rows[0]), select(_given(model, rows)), include_defaults=False)
+def insert_many(
+    model: type[Base], rows: Sequence[Mapping[str, Any]], finish: Callable[[Insert], Executable] | None = None
+) -> tuple[Executable, dict[str, Any]]:
+    """A statement and its parameters. The rows must all name the same columns. `finish` must not be made anew."""
+    return _insert(model, tuple(rows[0]), finish), {"rows": to_json(rows).decode()}
 
 
-def update_many(model: type[Base], key: str, rows: Sequence[Mapping[str, Any]]) -> Update:
-    given, table = _given(model, rows), Base.metadata.tables[model.__tablename__]
-    values = {name: given.c[name] for name in rows[0] if name != key}
-    keys = literal([row[key] for row in rows], ARRAY(table.c[key].type))
-    return update(table).where(table.c[key] == any_(keys), table.c[key] == given.c[key]).values(values)
+def update_many(model: type[Base], key: str, rows: Sequence[Mapping[str, Any]]) -> tuple[Executable, dict[str, Any]]:
+    return _update(model, key, tuple(rows[0])), {"rows": to_json(rows).decode(), "keys": [row[key] for row in rows]}
 
 
-def _given(model: type[Base], rows: Sequence[Mapping[str, Any]]) -> TableValuedAlias:
-    text = cast(literal(to_json(rows).decode(), Text), JSON)
-    return func.json_populate_recordset(literal_column(f"NULL::{model.__tablename__}"), text).table_valued(*rows[0])
+@lru_cache(maxsize=64)
+def _insert(model: type[Base], names: tuple[str, ...], finish: Callable[[Insert], Executable] | None) -> Executable:
+    table = Base.metadata.tables[model.__tablename__]
+    statement = insert(table).from_select(names, select(_given(model, names)), include_defaults=False)
+    return finish(statement) if finish else statement
+
+
+@lru_cache(maxsize=256)
+def _update(model: type[Base], key: str, names: tuple[str, ...]) -> Executable:
+    given, table = _given(model, names), Base.metadata.tables[model.__tablename__]
+    # Naming the keys again lets Postgres use their index, whatever number of rows it expects.
+    named = table.c[key] == any_(bindparam("keys", type_=ARRAY(table.c[key].type)))
+    return (
+        update(table)
+        .where(named, table.c[key] == given.c[key])
+        .values({name: given.c[name] for name in names if name != key})
+    )
+
+
+def _given(model: type[Base], names: Sequence[str]) -> TableValuedAlias:
+    text = cast(bindparam("rows", type_=Text), JSON)
+    return func.json_populate_recordset(literal_column(f"NULL::{model.__tablename__}"), text).table_valued(*names)
 
 
 def lock_site(db: Db, site_id: str) -> None:

@@ -135,6 +135,12 @@ class LinearProgram:
         nearly = info.max_primal_infeasibility < _NEARLY_FEASIBLE and info.max_dual_infeasibility < _NEARLY_OPTIMAL
         return highspy.HighsModelStatus.kOptimal if status == highspy.HighsModelStatus.kUnknown and nearly else status
 
+    def reduced_costs(self, columns: Ints) -> Floats:
+        """Zero unless the last run reached an optimum."""
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return np.zeros(len(columns))
+        return np.array(self._highs.getSolution().col_dual)[columns]
+
     def duals(self, rows: Ints) -> Floats:
         return np.array(self._highs.getSolution().row_dual)[rows]
 

@@ -21,6 +21,7 @@ _PRICE_SCALE = 1e4
 _EARLINESS_PER_HORIZON = 1e-5
 _DOUBT_WORTH = 1.2
 _TAPER_ROUNDS = 2
+_TIE = 1e-4
 
 
 class ChargingModel:
@@ -87,8 +88,8 @@ class ChargingModel:
         self._doubted = np.flatnonzero([car.doubtful_kwh > 0 or car.may_leave_slot is not None for car in problem.cars])
         self._at_risk = self._add_risks()
         self.solution: Floats = np.zeros(0)
-        self.is_exact = True
-        """False if the lowest bill had to be sought within a restriction, so that a lower one may exist."""
+        self._settled = self.power[:0]
+        """The power columns that are at the same bound in every cheapest schedule."""
 
     def _add_risks(self) -> Ints:
         """For each car in doubt, the energy that it would lack if it wanted it all and left early."""
@@ -147,12 +148,21 @@ class ChargingModel:
         # Dearer than any hour, and most for the car that is likeliest to go short.
         worth = _PRICE_SCALE * _DOUBT_WORTH * (1 + 0.1 / (1 + problem.hours_left[self._doubted, 0]))
         costs += [(self._at_risk, worth), (self.energy[self._doubted], -worth)]
+        costs = self._on_the_cars(costs)
         self._solve_or_share(costs)
-        self.is_exact = self.is_possible()
-        if not self.is_exact:
+        if not self.is_possible():
             self._make_possible(costs)
+        self._settled = self.power[np.abs(self.lp.reduced_costs(self.power)) > _TIE]
         self.fix_energy(self._solved_kwh())
         return self.solution[self.load]
+
+    def _on_the_cars(self, costs: list[tuple[Ints, ArrayLike]]) -> list[tuple[Ints, ArrayLike]]:
+        """The same costs, moved from the load to its parts. The dual simplex then starts nearer its end."""
+        whole = self.lp.vector(*costs)
+        whole[self.power] += whole[self.load][self.slot]
+        whole[self.storage.out] -= whole[self.load][self.storage.out_slot]
+        whole[self.load] = 0
+        return [(np.arange(len(whole)), whole)]
 
     def _solved_kwh(self) -> Floats:
         return np.clip(self.solution[self.energy], -self.problem.surplus_kwh, self.energy_kwh)
@@ -210,6 +220,8 @@ class ChargingModel:
         """Share out a site load so that cars finish soonest, high priorities first, then small needs or the eager."""
         problem = self.problem
         self.lp.bound(self.load, np.minimum(self._least_kw, within_kw), within_kw)
+        if np.array_equal(within_kw, self.solution[self.load]):
+            self.lp.bound(self._settled, self.solution[self._settled], self.solution[self._settled])
         if problem.tapers:
             self.storage.restrict(self.flow())
         self.storage.fix_discharge(self.solution)

@@ -6,9 +6,8 @@ import secrets
 
 from app.models import Charger
 
-# Light enough for a whole fleet to reconnect at once. OCPP asks for random keys of 16 bytes or more, and those need
-# no stretching.
-_COST = 2**11
+# OCPP asks for random keys of 16 bytes or more. Those need no stretching, and a fleet of them can reconnect at once.
+_LONG_BYTES, _COST_IF_LONG, _COST_IF_SHORT = 16, 2**8, 2**11
 _MOST_OFFERED = 5
 
 
@@ -16,8 +15,9 @@ def hash_password(password: str, present: str | None = None) -> str:
     """The `present` hash is given back if it is of this password, so that saying the same again changes nothing."""
     if present and verify_password(password.encode(errors="replace"), present):
         return present
-    salt = secrets.token_bytes(16)
-    return f"scrypt${_COST}${salt.hex()}${_scrypt(password.encode(errors='replace'), salt, _COST).hex()}"
+    salt, secret = secrets.token_bytes(16), password.encode(errors="replace")
+    cost = _COST_IF_LONG if len(secret) >= _LONG_BYTES else _COST_IF_SHORT
+    return f"scrypt${cost}${salt.hex()}${_scrypt(secret, salt, cost).hex()}"
 
 
 def verify_password(presented: bytes, stored: str) -> bool:

@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import or_, select, update
+from sqlalchemy import Executable, or_, select, update
+from sqlalchemy.dialects.postgresql import Insert
 
 from app import changes
 from app.clock import Clock, moment
@@ -33,6 +34,8 @@ class Round:
     """Chargers whose socket here is no longer the one that counts."""
     unread: dict[str, list[int]] = field(default_factory=dict)
     """By charger, the connectors that may be drawing and have not been metered for a while."""
+    is_pressing: bool = False
+    """The site is being brought back under a limit, or follows a setpoint."""
 
 
 def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Collection[str], clock: Clock) -> Round:
@@ -62,6 +65,7 @@ def dispatch_site(db: Db, site_id: str, sockets: Mapping[str, UUID], ready: Coll
         next_at=min((moment for moment in moments if moment and moment > now), default=None),
         fenced=[charger_id for charger_id in sockets if charger_id not in reachable],
         unread=_unread(state, chargers),
+        is_pressing=step_at is not None or (decision.is_overbooked and any(order.urgent for order in orders)),
     )
 
 
@@ -80,13 +84,16 @@ def _enter(db: Db, orders: Sequence[Order]) -> list[Order]:
     """The same orders, their grants numbered. A connector has at most one of each purpose."""
     if not orders:
         return []
-    entered = insert_many(Profile, [_as_row(order) for order in orders])
-    rows = db.execute(entered.returning(Profile.charger_id, Profile.connector_id, Profile.purpose, Profile.id))
+    rows = db.execute(*insert_many(Profile, [_as_row(order) for order in orders], _numbered))
     ids = {(charger_id, connector_id, purpose): number for charger_id, connector_id, purpose, number in rows}
     return [
         Order(account, replace(grant, id=ids[account.charger_id, account.connector_id, grant.purpose]), urgent)
         for account, grant, urgent in ((order.account, order.grant, order.urgent) for order in orders)
     ]
+
+
+def _numbered(entry: Insert) -> Executable:
+    return entry.returning(*entry.table.c["charger_id", "connector_id", "purpose", "id"])
 
 
 def _as_row(order: Order) -> dict[str, Any]:
@@ -137,7 +144,7 @@ def record_answers(db: Db, answers: Sequence[Answer]) -> None:
             | {"answered_at": as_time(grant.answered_at), "released_at": as_time(grant.released_at)}
             for grant in changed.values()
         ]
-        db.execute(update_many(Profile, "id", rows))
+        db.execute(*update_many(Profile, "id", rows))
 
 
 def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Purpose | None = None) -> None:
@@ -149,6 +156,14 @@ def doubt(db: Db, charger: Charger, connector_id: int | None = None, purpose: Pu
         query = query.filter_by(purpose=purpose.value)
     db.execute(query)
     changes.redispatch(db, charger.site_id)
+
+
+def doubt_all(db: Db, chargers: Collection[Charger]) -> None:
+    """The same for every profile of many chargers."""
+    held = among(Profile.charger_id, [each.id for each in chargers]), Profile.released_at.is_(None), ~Profile.doubted
+    db.execute(update(Profile).where(*held).values(doubted=True), execution_options={"synchronize_session": False})
+    for charger in chargers:
+        changes.redispatch(db, charger.site_id)
 
 
 def assume_the_worst(db: Db, accounts: Sequence[Account], now: datetime) -> None:
@@ -173,6 +188,7 @@ def release_session(db: Db, session_id: int, now: datetime) -> None:
     )
 
 
-def holds_nothing_of_ours(db: Db, charger_id: str) -> bool:
-    held = select(Profile.id).filter_by(charger_id=charger_id, outcome=Outcome.ACCEPTED.value, released_at=None)
-    return db.scalar(held.limit(1)) is None
+def holding_ours(db: Db, charger_ids: Collection[str]) -> set[str]:
+    """Those of these chargers that have accepted a profile of ours."""
+    held = select(Profile.charger_id).filter_by(outcome=Outcome.ACCEPTED.value, released_at=None)
+    return set(db.scalars(held.where(among(Profile.charger_id, charger_ids))))

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import logging
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -13,13 +14,13 @@ from starlette.websockets import WebSocket
 from app import changes
 from app.access import certificates, proxies
 from app.access.throttle import Throttle, network_of
-from app.chargers import capabilities, unknown
+from app.chargers import unknown
 from app.chargers.capabilities import Overrides
 from app.chargers.passwords import hash_password, verify_password
-from app.db import UNAVAILABLE, Db
+from app.db import UNAVAILABLE
 from app.gateway import v16, v21, v201, wire
 from app.gateway.dialect import Dialect
-from app.models import Charger
+from app.gateway.register import Known, Register
 from app.runtime import Runtime
 from app.upkeep import metrics
 from app.values import is_name
@@ -29,8 +30,8 @@ log = logging.getLogger(__name__)
 DIALECTS = (v21.DIALECT, v201.DIALECT, v16.DIALECT)
 """In our order of preference."""
 
-# An unknown charger takes as long to refuse as a wrong password.
-_NOBODYS_HASH = hash_password("")
+# An unknown charger takes as long to refuse as a wrong password of the usual length.
+_NOBODYS_HASH = hash_password("0" * 40)
 _MOST_UNKNOWN_PER_ADDRESS = 60
 
 
@@ -44,21 +45,15 @@ class Admitted:
     password_hash: str | None
 
 
-@dataclass(frozen=True)
-class _Known:
-    site_id: str
-    security_profile: int
-    password_hashes: tuple[str, ...]
-    overrides: Overrides
-
-
 class _RefusedError(Exception):
     """The cause is for our log. The caller is not told whether the charger exists."""
 
 
 class Door:
     def __init__(self, runtime: Runtime) -> None:
-        self._runtime = runtime
+        self._runtime, self._register = runtime, Register(runtime.database)
+        # A thread of its own, so that a fleet that is signing in holds up nothing else.
+        self._hashing = ThreadPoolExecutor(1, "passwords")
         self._authorities = certificates.authorities(runtime.settings.tls_client_ca)
         # By charger as well as address, since all the chargers of a site often share one.
         self._guesses = Throttle()
@@ -75,7 +70,7 @@ class Door:
             await _deny(socket, wait)
             return None
         try:
-            known = await self._runtime.database.run(_look_up, charger_id) if is_name(charger_id) else None
+            known = await self._register.look_up(charger_id) if is_name(charger_id) else None
             try:
                 password_hash = await self._check(socket, charger_id, known, credentials, presented)
             except _RefusedError as why:
@@ -95,15 +90,15 @@ class Door:
         return None
 
     async def _check(
-        self, socket: WebSocket, charger_id: str, known: _Known | None, credentials: bytes, presented: proxies.Presented
+        self, socket: WebSocket, charger_id: str, known: Known | None, credentials: bytes, presented: proxies.Presented
     ) -> str | None:
         """Gives the hash that its password matches, if it is one that signs in with a password."""
         # The password is bytes, which may hold colons and need not be text.
         password = credentials.removeprefix(charger_id.encode(errors="replace") + b":")
         profile = known.security_profile if known else 1
         hashes = () if profile == 3 and presented.der else (known and known.password_hashes) or (_NOBODYS_HASH,)
-        matched = await asyncio.to_thread(
-            lambda: next((each for each in hashes if verify_password(password, each)), None)
+        matched = await asyncio.get_running_loop().run_in_executor(
+            self._hashing, lambda: next((each for each in hashes if verify_password(password, each)), None)
         )
         if known is None:
             raise _RefusedError("it is not registered")
@@ -120,7 +115,7 @@ class Door:
         return matched
 
     async def _record(
-        self, socket: WebSocket, charger_id: str, known: _Known | None, why: str, *, is_first: bool
+        self, socket: WebSocket, charger_id: str, known: Known | None, why: str, *, is_first: bool
     ) -> None:
         database, now = self._runtime.database, self._runtime.clock.now()
         address = wire.text(proxies.address_of(socket)) or ""
@@ -171,11 +166,3 @@ def _identity(raw_path: str, credentials: bytes) -> str:
     last = unquote(segments[-1]) if segments else ""
     user = credentials.partition(b":")[0].decode(errors="replace")
     return user if last in ("", "ocpp", f"ocpp{user}") else last
-
-
-def _look_up(db: Db, charger_id: str) -> _Known | None:
-    charger = db.get(Charger, charger_id)
-    if charger is None:
-        return None
-    hashes = tuple(filter(None, (charger.password_hash, *charger.next_password_hashes)))
-    return _Known(charger.site_id, charger.security_profile, hashes, capabilities.overrides(charger))

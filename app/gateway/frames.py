@@ -19,6 +19,7 @@ _UNANSWERED = (5, 6)
 
 _CALL_START = re.compile(r'\s*\[\s*2\s*,\s*"([^"\\]{1,128})"')
 _LONGEST_ID = 128
+_DECODER, _ENCODER = json.JSONDecoder(strict=False), json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,17 @@ def call_id(text: str) -> str | None:
 
 
 def parse(text: str) -> Call | Reply:
-    too_deep = FrameError("FormatViolation", f"nested deeper than {MOST_NESTING} levels", call_id(text))
+    def too_deep() -> FrameError:
+        return FrameError("FormatViolation", f"nested deeper than {MOST_NESTING} levels", call_id(text))
+
     try:
-        frame = json.loads(text, strict=False)
+        frame = _DECODER.decode(text)
     except RecursionError:
-        raise too_deep from None
+        raise too_deep() from None
     except ValueError:
         raise FrameError("FormatViolation", "not valid JSON", call_id(text)) from None
     if text.count("[") + text.count("{") > MOST_NESTING and _too_deep(frame):
-        raise too_deep
+        raise too_deep()
     if not isinstance(frame, list) or len(frame) < 2 or not isinstance(frame[1], str | int):
         raise FrameError("FormatViolation", "not an OCPP-J frame")
     kind, frame_id, rest = frame[0], str(frame[1]), [*frame[2:], None, None]
@@ -93,7 +96,7 @@ def _too_deep(frame: object) -> bool:
 
 
 def encode(*frame: object) -> str:
-    return json.dumps(frame, separators=(",", ":"), allow_nan=False)
+    return _ENCODER.encode(frame)
 
 
 class RateLimit:

@@ -1,6 +1,5 @@
 """All the sockets of one process."""
 
-import asyncio
 import logging
 from contextlib import suppress
 from uuid import UUID, uuid4
@@ -19,13 +18,12 @@ from app.gateway.greeting import Greeting
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.site_loop import SiteLoop
+from app.gateway.turns import Turns
 from app.messages.journal import Journal
 from app.runtime import Runtime
 from app.upkeep import logs, metrics
 
 log = logging.getLogger(__name__)
-
-_DISPATCHES_AT_ONCE = 4
 
 
 class Hub:
@@ -38,12 +36,12 @@ class Hub:
         metrics.SOCKETS.set_function(lambda: len(self._links))
         self._sites: dict[str, SiteLoop] = {}
         self._greetings: dict[Link, Greeting] = {}
-        self._turns = asyncio.Semaphore(_DISPATCHES_AT_ONCE)
+        self._turns = Turns()
 
-    def wake(self, site_id: str | None) -> None:
+    def wake(self, site_id: str | None, pressing: bool) -> None:
         """One site, or all of them."""
         for site in self._sites.values() if site_id is None else filter(None, [self._sites.get(site_id)]):
-            site.wake()
+            site.wake(pressing=pressing)
 
     async def beat(self) -> None:
         for greeting in self._greetings.values():

@@ -3,6 +3,8 @@
 import json
 from collections import defaultdict
 
+from pydantic_core import to_json
+
 from app.events import Measurement
 from app.gateway import wire
 from app.gateway.frames import Payload
@@ -20,6 +22,7 @@ _UNITS = {
 }
 _TERMINALS = {"L1": 0, "L2": 1, "L3": 2, "L1-N": 0, "L2-N": 1, "L3-N": 2}
 _TOTAL = -1
+_USUAL_WORDS = {*_UNITS, *_TERMINALS, "Voltage", "Current.Offered", "Wh", "W", "A"}
 
 _Ranked = dict[int, tuple[tuple[bool, bool], float]]
 """By terminal, the best sample so far and how good it is."""
@@ -44,9 +47,8 @@ def register_wh(measured: tuple[Measurement, ...], *, last: bool) -> float | Non
 def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
     found: dict[str, _Ranked] = {measurand: {} for measurand in _UNITS}
     for sample in samples:
-        measurand = wire.text(sample.get("measurand")) or ENERGY
-        phase = wire.text(sample.get("phase"))
-        if measurand not in _UNITS or (phase and phase not in _TERMINALS):
+        measurand = _word(sample.get("measurand")) or ENERGY
+        if measurand not in _UNITS or ((phase := _word(sample.get("phase"))) and phase not in _TERMINALS):
             continue
         value = _value(sample, _UNITS[measurand])
         if value is not None:
@@ -59,7 +61,7 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
     soc = _whole(found[SOC])
     return Measurement(
         at=wire.stamp(time),
-        samples=json.dumps(samples, separators=(",", ":")),
+        samples=_as_text(samples),
         energy_wh=_whole(found[ENERGY]),
         power_w=_whole(found[POWER]),
         amps=(amps.get(0 if by_phase else _TOTAL), amps.get(1), amps.get(2)),
@@ -70,13 +72,25 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
     )
 
 
+def _word(value: object) -> str | None:
+    return value if value is None or (type(value) is str and value in _USUAL_WORDS) else wire.text(value)
+
+
+def _as_text(samples: list[Payload]) -> str:
+    try:
+        return to_json(samples).decode()
+    except ValueError:
+        # Half of a surrogate pair can only be written as an escape.
+        return json.dumps(samples, separators=(",", ":"))
+
+
 def _value(sample: Payload, units: dict[str | None, int]) -> float | None:
     if sample.get("format") == "SignedData":
         return None
     of_measure = wire.mapping(sample.get("unitOfMeasure"))
-    unit = wire.text(sample.get("unit") or of_measure.get("unit"))
+    unit = _word(sample.get("unit") or of_measure.get("unit"))
     value, scale = wire.number(sample.get("value")), units.get(unit and unit.lower())
-    exponent = wire.integer(of_measure.get("multiplier")) or 0
+    exponent = (wire.integer(of_measure.get("multiplier")) or 0) if of_measure else 0
     return None if value is None or scale is None or abs(exponent) > 9 else value * scale * 10.0**exponent
 
 

@@ -9,29 +9,32 @@ from contextlib import suppress
 from app.control.books import Round, dispatch_site
 from app.db import UNAVAILABLE
 from app.gateway.link import NORMAL, Link
+from app.gateway.turns import Turns
 from app.runtime import Runtime
 from app.upkeep import logs
 
 log = logging.getLogger(__name__)
 
-_LONGEST_SLEEP_SECONDS = 30.0
+_LONGEST_SLEEP_SECONDS = 240.0
 _RETRY_SECONDS = 1.0
 _QUICK_SECONDS, _LONGEST_REST_SECONDS = 0.03, 0.1
 
 
 class SiteLoop:
-    def __init__(self, site_id: str, runtime: Runtime, turns: asyncio.Semaphore) -> None:
+    def __init__(self, site_id: str, runtime: Runtime, turns: Turns) -> None:
         self.links: dict[str, Link] = {}
         self.ready: set[Link] = set()
         """The links that may be sent profiles."""
         self._site_id, self._runtime, self._turns = site_id, runtime, turns
-        self._woken = asyncio.Event()
+        self._woken, self._pressing = asyncio.Event(), asyncio.Event()
         self._next_round: asyncio.Event = asyncio.Event()
         self._unread: Mapping[str, list[int]] = {}
         self._task = asyncio.create_task(self._run())
 
-    def wake(self) -> None:
+    def wake(self, *, pressing: bool = False) -> None:
         self._woken.set()
+        if pressing:
+            self._pressing.set()
 
     async def dispatched(self) -> None:
         """Returns after a pass that began after this call."""
@@ -50,15 +53,17 @@ class SiteLoop:
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), sleep_seconds)
-            async with self._turns:
+            async with self._turns.take(self._pressing):
                 self._woken.clear()
+                self._pressing.clear()
                 this_round, self._next_round = self._next_round, asyncio.Event()
                 started = time.monotonic()
                 sleep_seconds = await self._dispatch()
             this_round.set()
             # A large site that keeps changing must leave the process time to store the answers that it is waiting for.
             rest_seconds = max(0.0, min(time.monotonic() - started - _QUICK_SECONDS, _LONGEST_REST_SECONDS))
-            await asyncio.sleep(rest_seconds)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._pressing.wait(), rest_seconds)
             sleep_seconds = max(0.0, sleep_seconds - rest_seconds)
 
     async def _dispatch(self) -> float:
@@ -79,6 +84,8 @@ class SiteLoop:
                 links[charger_id].close(NORMAL, "replaced by a newer connection, or its registration changed")
             )
         self._unread = outcome.unread
+        if outcome.is_pressing:
+            self._pressing.set()
         if outcome.next_at is None:
             return _LONGEST_SLEEP_SECONDS
         return min(_LONGEST_SLEEP_SECONDS, max(0.0, outcome.next_at - clock.seconds()) / clock.speed + 0.002)

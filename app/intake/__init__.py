@@ -42,8 +42,7 @@ def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
         intake = Intake(batch, charger, report.received_at, report.in_real_time)
         chargers.heard(intake, events.Heard())
         for event in report.events:
-            if not isinstance(event, events.ProfileAnswered):
-                batch.book_answers(before=charger)
+            batch.write_ledger(before=charger, is_an_answer=isinstance(event, events.ProfileAnswered))
             _HANDLERS[type(event)](intake, event)
         receipts.append(intake.receipt)
     batch.finish()

@@ -1,7 +1,6 @@
 """What the reports of one transaction have in common, read once."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -10,9 +9,10 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from sqlalchemy import select
+from sqlalchemy.dialects.postgresql import Insert
 from sqlalchemy.orm import selectinload
 
-from app import changes, tokens
+from app import changes, events, tokens
 from app.chargers import capabilities
 from app.commands.schema import Card
 from app.control import books
@@ -20,6 +20,7 @@ from app.control.accounts import Place, load_grants
 from app.control.grants import Grant
 from app.db import Db, among, insert_many
 from app.events import Receipt, Report, Stamp
+from app.intake.plain import PlainChargers
 from app.models import Charger, Connector, Reading, Session
 from app.sessions import closing
 from app.sites.demand import Tally
@@ -29,56 +30,86 @@ LOOKBACK = timedelta(minutes=20)
 
 _LIVE = timedelta(minutes=2)
 _MOST_CONNECTORS = 64
+_PLAIN_EVENTS = (events.Heard, events.ProfileAnswered, events.Disconnected, events.Connected, events.Deviated)
 
 
 def digest(*parts: object) -> int:
-    return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), signed=True)
+    return int.from_bytes(
+        hashlib.blake2b("\0".join(map(str, parts)).encode(errors="replace"), digest_size=8).digest(), signed=True
+    )
 
 
 class Batch:
     def __init__(self, db: Db, reports: Sequence[Report]) -> None:
         self.db = db
         self._since, self._now = reports[0].received_at - LOOKBACK, reports[-1].received_at
-        # The lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
-        locked = (
-            select(Charger)
-            .options(selectinload(Charger.site))
-            .where(among(Charger.id, {report.charger_id for report in reports}))
-            .order_by(Charger.id)
-            .with_for_update(of=Charger, key_share=True)
-        )
-        self.chargers = {charger.id: charger for charger in db.scalars(locked)}
+        # Their lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
+        self._plain = PlainChargers(db, {report.charger_id for report in reports})
+        self.chargers, self.active = self._plain.chargers, self._plain.active
+        """`active` holds the running sessions, by charger."""
+        if mapped := {
+            each.charger_id for each in reports if each.charger_id in self.chargers and not self._is_plain(each)
+        }:
+            whole = select(Charger).options(selectinload(Charger.site)).where(among(Charger.id, mapped))
+            self.chargers |= {charger.id: charger for charger in db.scalars(whole)}
+            self.active |= {charger_id: [] for charger_id in mapped}
+            for session in db.scalars(
+                select(Session).where(among(Session.charger_id, mapped), Session.ended_at.is_(None))
+            ):
+                self.active[session.charger_id].append(session)
         self.readings: list[dict[str, Any]] = []
-        self.answers: list[books.Answer] = []
         self.demand = Tally()
         self.news: dict[tuple[Session, changes.Kind], None] = {}
         """What is to be said of sessions once their readings are stored."""
+        self._answers: list[books.Answer] = []
+        self._answered: set[Charger] = set()
+        self._doubted: set[Charger] = set()
 
-    @cached_property
-    def active(self) -> dict[str, list[Session]]:
-        """By charger."""
-        active = defaultdict(list)
-        query = select(Session).where(among(Session.charger_id, self.chargers), Session.ended_at.is_(None))
-        for session in self.db.scalars(query):
-            active[session.charger_id].append(session)
-        return active
+    def _is_plain(self, report: Report) -> bool:
+        """Whether it can only change fields of its charger, and of connectors and sessions that there are already."""
+        charger = self.chargers[report.charger_id]
+        for event in report.events:
+            if isinstance(event, events.SessionReported):
+                named = [each for each in self.active[charger.id] if each.reference == event.reference]
+                seats = [each.connector_id for each in named] if event.reference else [event.connector_id]
+                is_known = len(seats) == 1 and charger.connector(seats[0]) and event.connector_id in (None, seats[0])
+                if not is_known or event.id_tag is not None or event.reservation is not None:
+                    return False
+            elif not isinstance(event, _PLAIN_EVENTS):
+                return False
+        return True
 
     @cached_property
     def grants(self) -> dict[Place, list[Grant]]:
         return load_grants(self.db, self.chargers.keys(), self._since)
 
-    def book_answers(self, before: Charger | None = None) -> None:
-        """All together, but before anything else that one of their chargers says."""
-        if any(before in (None, answer.charger) for answer in self.answers):
-            books.record_answers(self.db, self.answers)
-            self.answers = []
+    @cached_property
+    def holding_ours(self) -> set[str]:
+        return books.holding_ours(self.db, self.chargers.keys())
+
+    def answer(self, answer: books.Answer) -> None:
+        self._answers.append(answer)
+        self._answered.add(answer.charger)
+
+    def doubt(self, charger: Charger) -> None:
+        self._doubted.add(charger)
+
+    def write_ledger(self, before: Charger | None = None, *, is_an_answer: bool = False) -> None:
+        """Many chargers' entries at once, but each charger's before the next thing that it says."""
+        if self._doubted and (before is None or before in self._doubted):
+            books.doubt_all(self.db, self._doubted)
+            self._doubted = set()
+        if self._answers and (before is None or (before in self._answered and not is_an_answer)):
+            books.record_answers(self.db, self._answers)
+            self._answers, self._answered = [], set()
             self.__dict__.pop("grants", None)
 
     def finish(self) -> None:
-        self.book_answers()
+        self.write_ledger()
         self.db.flush()
+        self._plain.save()
         if self.readings:
-            self.db.connection().execute(insert_many(Reading, self.readings).on_conflict_do_nothing())
+            self.db.connection().execute(*insert_many(Reading, self.readings, Insert.on_conflict_do_nothing))
         self.demand.save(self.db)
         for session, kind in self.news:
             closing.announce(self.db, session, kind, self.chargers[session.charger_id], self._now)

@@ -26,9 +26,9 @@ def connected(intake: Intake, event: events.Connected) -> None:
     if event.password_hash in charger.next_password_hashes:
         passwords.confirm(charger, event.password_hash)
     changes.suspect(intake.db, charger.site_id)
-    intake.receipt.is_new = not intake.active and books.holds_nothing_of_ours(intake.db, charger.id)
+    intake.receipt.is_new = not intake.active and charger.id not in intake.batch.holding_ours
     intake.receipt.ever_booted = charger.booted_at is not None
-    books.doubt(intake.db, charger)
+    intake.batch.doubt(charger)
 
 
 def disconnected(intake: Intake, event: events.Disconnected) -> None:
@@ -47,7 +47,7 @@ def booted(intake: Intake, event: events.Booted) -> None:
     booted_at = intake.charger.booted_at
     intake.receipt.boot_loop = booted_at is not None and intake.now - booted_at < _BOOT_LOOP
     intake.charger.details, intake.charger.booted_at = event.details, intake.now
-    books.doubt(intake.db, intake.charger)
+    intake.batch.doubt(intake.charger)
 
 
 def heard(intake: Intake, event: events.Heard) -> None:
@@ -68,9 +68,7 @@ def capabilities_read(intake: Intake, event: events.CapabilitiesRead) -> None:
 
 
 def profile_answered(intake: Intake, event: events.ProfileAnswered) -> None:
-    intake.batch.answers.append(
-        books.Answer(intake.charger, event.connector_id, event.grant_id, event.outcome, intake.now)
-    )
+    intake.batch.answer(books.Answer(intake.charger, event.connector_id, event.grant_id, event.outcome, intake.now))
 
 
 def status_changed(intake: Intake, event: events.StatusChanged) -> None:

@@ -156,6 +156,8 @@ def _count_phases(intake: Intake, session: Session, connector: Connector, measur
 
 
 def _check_obedience(intake: Intake, connector: Connector, draw: _Draw) -> None:
+    if draw.is_idle:
+        return
     site, grants = intake.charger.site, intake.grants_on(connector)
     slack = max(site.clock_skew_seconds, 5)
     start, end = draw.start - slack, draw.end + slack
@@ -170,7 +172,7 @@ def _check_obedience(intake: Intake, connector: Connector, draw: _Draw) -> None:
     if draw.least_amps > allowed * _OVER_BY_PART + _OVER_BY_AMPS:
         overdrawn(intake, connector, draw.least_amps)
     # Only a limit that holds the car back can show that the charger obeys again.
-    elif connector.overdrawn_at and not draw.is_idle and allowed <= (connector.overdrawn_amps or 0) - _CAP_MARGIN_AMPS:
+    elif connector.overdrawn_at and allowed <= (connector.overdrawn_amps or 0) - _CAP_MARGIN_AMPS:
         connector.obeying_since = connector.obeying_since or intake.now
         if intake.now - connector.obeying_since >= _CLEARED_AFTER:
             connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None

@@ -7,11 +7,11 @@ from operator import add
 
 import numpy as np
 from sqlalchemy import Integer, cast, extract, func, select
-from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.dialects.postgresql import Insert
 
 from app import series
 from app.clock import moment
-from app.db import Db
+from app.db import Db, insert_many
 from app.models import Demand, GenerationForecast, Generator
 from app.steps import ZERO, Floats, Steps
 
@@ -44,9 +44,12 @@ class Tally:
             for (site_id, quarter), (charging_kwh, other_kwh) in sorted(self._kwh.items())
         ]
         if rows:
-            new = insert(Demand)
-            sums = {name: getattr(Demand, name) + new.excluded[name] for name in ("charging_kwh", "other_kwh")}
-            db.connection().execute(new.on_conflict_do_update(constraint="pk_demand", set_=sums), rows)
+            db.connection().execute(*insert_many(Demand, rows, _or_add))
+
+
+def _or_add(new: Insert) -> Insert:
+    sums = {name: new.table.c[name] + new.excluded[name] for name in ("charging_kwh", "other_kwh")}
+    return new.on_conflict_do_update(constraint="pk_demand", set_=sums)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def _store(db: Db, site_id: str, **values: Any) -> None:
     db.execute(
         insert(Tracking).values(site_id=site_id, **values).on_conflict_do_update(constraint="pk_tracking", set_=values)
     )
-    changes.redispatch(db, site_id)
+    changes.redispatch(db, site_id, pressing=True)
 
 
 def flexibility(db: Db, site_id: str, clock: Clock) -> Flexibility:
