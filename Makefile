@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test test-slow lint format constraints
+.PHONY: demo serve test test-slow bench lint format constraints
 
 demo: .venv/run.stamp
 	@$(BIN)/chargeloom demo $(ARGS)
@@ -14,6 +14,14 @@ test: .venv/dev.stamp
 
 test-slow: .venv/dev.stamp
 	$(BIN)/pytest -m slow $(ARGS)
+
+# About half an hour, on a machine that is doing nothing else.
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks.solver
+	$(BIN)/python -m benchmarks.tracking step latency
+	$(BIN)/python -m benchmarks.gateway
+	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.console
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -86,9 +86,10 @@ class Coordinator:
         if replay_id := await self._runtime.database.run(jobs.claim_next):
             await asyncio.to_thread(queue.enqueue, self._runtime.celery, queue.REPLAY_TASK, [replay_id])
 
-    async def sweep_alerts(self) -> None:
+    async def sweep_alerts(self, give_way: Callable[[], Awaitable[None]]) -> None:
         runtime = self._runtime
         for site_id, lease in await runtime.database.run(watch.claim):
+            await give_way()
             await runtime.database.run(watch.look, site_id, lease, runtime.clock, runtime.settings.alert_seconds)
 
     async def prune(self) -> None:

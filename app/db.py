@@ -54,7 +54,7 @@ class Database:
     """Runs queries for asynchronous callers."""
 
     def __init__(self, url: str) -> None:
-        self.engine = create_async_engine(url, pool_size=8, max_overflow=8, pool_timeout=10, **_ENGINE)
+        self.engine = create_async_engine(url, pool_size=10, max_overflow=8, pool_timeout=10, **_ENGINE)
         self._transactions = async_sessionmaker(self.engine, expire_on_commit=False)
 
     async def run(self, query: Callable[Concatenate[Db, P], T], *args: P.args, **kwargs: P.kwargs) -> T:

@@ -19,6 +19,8 @@ from app.gateway.frames import MOST_FRAME_BYTES
 from app.settings import PREFIX, Settings
 
 _BACKLOG = 4096
+# libuv accepts one connection for each descriptor in a turn of the loop. With one, a busy process lets in 200 a second.
+_ACCEPTED_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Server(uvicorn.Server):
             # Pings keep a NAT's mapping alive. Some chargers never answer them, and must not be cut off for it.
             ws_ping_interval=60,
             ws_ping_timeout=None,
-            timeout_graceful_shutdown=5,
+            timeout_graceful_shutdown=10,
         )
         super().__init__(config)
 
@@ -99,7 +101,8 @@ class Server(uvicorn.Server):
         )
         loop = asyncio.get_running_loop()
         for port in self._ports:
-            self.servers.append(await loop.create_server(protocol, sock=port.socket, ssl=port.tls, backlog=_BACKLOG))
+            for each in (port.socket, *(port.socket.dup() for _ in range(_ACCEPTED_AT_ONCE - 1))):
+                self.servers.append(await loop.create_server(protocol, sock=each, ssl=port.tls, backlog=_BACKLOG))
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._before_stop()

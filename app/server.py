@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -40,7 +41,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
             repeat("the gateway's heartbeat", hub.beat, BEAT_SECONDS),
             repeat("relaying commands", relay.listen, 0),
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
-            repeat("watching for alerts", coordinator.sweep_alerts, 0.5),
+            repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
             repeat("moving the queues up", usher.sweep, 0.5),
             repeat("delivering webhooks", outbox.sweep, 0),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
@@ -64,6 +65,12 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
         openapi_url=None,
     )
     app.state.runtime, app.state.courier, app.state.usher = runtime, relay, usher
+
+    def before_stop() -> None:
+        runtime.audience.close()
+        hub.begin_leaving()
+
+    app.state.before_stop = before_stop
     problems.install(app)
     for router in (health.router, metrics.router, api.router, arrival.router, driver.router):
         app.include_router(router)

@@ -180,6 +180,7 @@ async def storm(api, sites, chargers):
     await eventually(lambda: all(each.profiles > had[each] for each in chargers), 600)
     print(f"each had a profile again after {time.monotonic() - started:.1f} s")
     seconds = await cuts
+    print([round(each, 1) for each in seconds])
     print(f"{len(seconds)} sites cut meanwhile, from the request to their last car at zero: {spread(seconds)}")
 
 
@@ -202,9 +203,9 @@ async def cut_during(api, sites, back, is_over):
     return seconds
 
 
-async def run(part, options):
+async def run(part, options, **settings):
     with tempfile.TemporaryDirectory() as folder:
-        server = Server(Path(folder))
+        server = Server(Path(folder), **settings)
         try:
             async with Operator(server.ready()) as api:
                 await part(api, options)

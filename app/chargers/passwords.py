@@ -27,6 +27,10 @@ def verify_password(presented: bytes, stored: str) -> bool:
     return any(hmac.compare_digest(_scrypt(form, bytes.fromhex(salt), int(cost)).hex(), digest) for form in forms)
 
 
+def is_quick_to_verify(stored: str) -> bool:
+    return int(stored.split("$")[1]) <= _COST_IF_LONG
+
+
 def offer(charger: Charger, new_hash: str) -> None:
     """From before it is sent, since the charger may take it and reconnect without our hearing its answer."""
     charger.next_password_hashes = [*charger.next_password_hashes, new_hash][-_MOST_OFFERED:]

@@ -115,7 +115,7 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
 
     runtime = Runtime.of(settings)
     app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url, settings))
-    running = listening.Server(app, settings, ports, before_stop=runtime.audience.close)
+    running = listening.Server(app, settings, ports, before_stop=app.state.before_stop)
     # A full collection that walks all the imported modules stops every socket for a tenth of a second.
     gc.freeze()
     gc.set_threshold(20_000, 10, 50)

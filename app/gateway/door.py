@@ -16,7 +16,7 @@ from app.access import certificates, proxies
 from app.access.throttle import Throttle, network_of
 from app.chargers import unknown
 from app.chargers.capabilities import Overrides
-from app.chargers.passwords import hash_password, verify_password
+from app.chargers.passwords import hash_password, is_quick_to_verify, verify_password
 from app.db import UNAVAILABLE
 from app.gateway import v16, v21, v201, wire
 from app.gateway.dialect import Dialect
@@ -52,7 +52,6 @@ class _RefusedError(Exception):
 class Door:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime, self._register = runtime, Register(runtime.database)
-        # A thread of its own, so that a fleet that is signing in holds up nothing else.
         self._hashing = ThreadPoolExecutor(1, "passwords")
         self._authorities = certificates.authorities(runtime.settings.tls_client_ca)
         # By charger as well as address, since all the chargers of a site often share one.
@@ -97,9 +96,7 @@ class Door:
         password = credentials.removeprefix(charger_id.encode(errors="replace") + b":")
         profile = known.security_profile if known else 1
         hashes = () if profile == 3 and presented.der else (known and known.password_hashes) or (_NOBODYS_HASH,)
-        matched = await asyncio.get_running_loop().run_in_executor(
-            self._hashing, lambda: next((each for each in hashes if verify_password(password, each)), None)
-        )
+        matched = await self._match(password, hashes)
         if known is None:
             raise _RefusedError("it is not registered")
         if profile > 1 and not proxies.is_encrypted(socket):
@@ -113,6 +110,15 @@ class Door:
         if matched not in known.password_hashes:
             raise _RefusedError("wrong password")
         return matched
+
+    async def _match(self, password: bytes, hashes: Sequence[str]) -> str | None:
+        def match() -> str | None:
+            return next((each for each in hashes if verify_password(password, each)), None)
+
+        # A thread waits longer for the interpreter than a quick hash takes.
+        if all(map(is_quick_to_verify, hashes)):
+            return match()
+        return await asyncio.get_running_loop().run_in_executor(self._hashing, match)
 
     async def _record(
         self, socket: WebSocket, charger_id: str, known: Known | None, why: str, *, is_first: bool

@@ -1,5 +1,6 @@
 """All the sockets of one process."""
 
+import asyncio
 import logging
 from contextlib import suppress
 from uuid import UUID, uuid4
@@ -25,6 +26,9 @@ from app.upkeep import logs, metrics
 
 log = logging.getLogger(__name__)
 
+# A fleet that comes at once must not queue ahead of the messages of the chargers that are connected.
+_MOST_ARRIVING = 200
+
 
 class Hub:
     def __init__(self, runtime: Runtime) -> None:
@@ -36,7 +40,9 @@ class Hub:
         metrics.SOCKETS.set_function(lambda: len(self._links))
         self._sites: dict[str, SiteLoop] = {}
         self._greetings: dict[Link, Greeting] = {}
-        self._turns = Turns()
+        self.give_way = self._recorder.give_way
+        self._arriving, self._is_leaving = asyncio.Semaphore(_MOST_ARRIVING), False
+        self._turns = Turns(self.give_way)
 
     def wake(self, site_id: str | None, pressing: bool) -> None:
         """One site, or all of them."""
@@ -48,6 +54,10 @@ class Hub:
             greeting.tend()
         sockets = {link.charger_id: link.id for site in self._sites.values() for link in site.links.values()}
         await self._runtime.database.run(presence.beat, self.id, sockets)
+
+    def begin_leaving(self) -> None:
+        """`close` takes all its chargers offline at once, so from here on they need not go one by one."""
+        self._is_leaving = True
 
     async def close(self) -> None:
         for site in self._sites.values():
@@ -71,9 +81,10 @@ class Hub:
         logs.context.set({"site": site_id, "charger": charger_id})
         link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock)
         try:
-            connected = await link.record(
-                events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
-            )
+            async with self._arriving:
+                connected = await link.record(
+                    events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
+                )
         except (NotStoredError, FrameError) as error:
             await refuse(socket, 503, str(error))
             await self._say_gone(link)
@@ -100,7 +111,7 @@ class Hub:
     async def _say_gone(self, link: Link) -> None:
         """It must be stored, however long the database is away, or the charger would pass for reachable."""
         with suppress(FrameError):
-            while True:
+            while not self._is_leaving:
                 with suppress(NotStoredError):
                     await link.record(events.Disconnected(link.id))
                     return

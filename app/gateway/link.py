@@ -163,9 +163,11 @@ class Link:
                 if message["type"] != "websocket.receive":
                     return
                 self.heard_at = time.monotonic()
+                receipt = self.last_receipt
                 await self._take(message.get("text") or (message.get("bytes") or b"").decode(errors="replace"))
-                # Frames that are already buffered would otherwise be read without other chargers getting a turn.
-                await asyncio.sleep(0)
+                if self.last_receipt is receipt:
+                    # It waited for no commit, so its buffered frames would be read with no turn for other chargers.
+                    await asyncio.sleep(0)
         finally:
             self._closed = True
             self._calls.close()

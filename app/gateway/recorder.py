@@ -15,7 +15,9 @@ log = logging.getLogger(__name__)
 PATIENCE_SECONDS = 8.0
 """How long a report waits for a database that is away. Chargers give up on a call after ten seconds or more."""
 
+_WRITERS = 2
 _MOST_PER_COMMIT = 500
+_SLOW_SECONDS, _MOST_GIVING_WAY = 0.05, 10
 _RETRY_SECONDS = 0.25
 
 
@@ -31,16 +33,44 @@ class _Entry:
 
 
 class Recorder:
+    """A charger keeps to one of a few writers. While one waits for Postgres, another has work for the process."""
+
+    def __init__(self, database: Database) -> None:
+        self._writers = [_Writer(database) for _ in range(_WRITERS)]
+
+    def record(self, report: Report) -> asyncio.Future[Receipt | None]:
+        """A charger's reports are stored in the order of these calls. Resolves to None if it has been deleted."""
+        return self._writers[hash(report.charger_id) % _WRITERS].record(report)
+
+    async def give_way(self) -> None:
+        """For work that can wait: returns when chargers are not being kept waiting, or after a while anyway."""
+        for _ in range(_MOST_GIVING_WAY):
+            if all(time.monotonic() - writer.began < _SLOW_SECONDS for writer in self._writers if writer.is_busy):
+                return
+            await asyncio.sleep(_SLOW_SECONDS)
+
+    async def drain(self) -> None:
+        for writer in self._writers:
+            await writer.drain()
+
+
+class _Writer:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._entries: list[_Entry] = []
         self._writer: asyncio.Task[None] | None = None
+        self.began = 0.0
+        """When the oldest report that it is storing came."""
+
+    @property
+    def is_busy(self) -> bool:
+        return self._writer is not None and not self._writer.done()
 
     def record(self, report: Report) -> asyncio.Future[Receipt | None]:
-        """Reports are stored in the order of these calls. Resolves to None if the charger has been deleted."""
         entry = _Entry(report, asyncio.get_running_loop().create_future(), time.monotonic() + PATIENCE_SECONDS)
         self._entries.append(entry)
-        if self._writer is None or self._writer.done():
+        if not self.is_busy:
+            self.began = time.monotonic()
             self._writer = asyncio.create_task(self._write_all())
         return entry.receipt
 
@@ -52,6 +82,7 @@ class Recorder:
         logs.context.set(None)
         while self._entries:
             batch, self._entries = self._entries[:_MOST_PER_COMMIT], self._entries[_MOST_PER_COMMIT:]
+            self.began = batch[0].deadline - PATIENCE_SECONDS
             if left := await self._write(batch):
                 await asyncio.sleep(_RETRY_SECONDS)
                 now, waiting = time.monotonic(), left + self._entries

@@ -1,14 +1,15 @@
 """Which sites a process dispatches for next. A cut never waits behind the sites that only have profiles to refresh."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 _ROUTINE_AT_ONCE, _PRESSING_AT_ONCE = 2, 3
 
 
 class Turns:
-    def __init__(self) -> None:
+    def __init__(self, give_way: Callable[[], Awaitable[None]]) -> None:
+        self._give_way = give_way
         self._routine, self._pressing = asyncio.Semaphore(_ROUTINE_AT_ONCE), asyncio.Semaphore(_PRESSING_AT_ONCE)
 
     @asynccontextmanager
@@ -23,9 +24,7 @@ class Turns:
             lane.release()
 
     async def _queue_unless(self, pressing: asyncio.Event) -> bool:
-        if not self._routine.locked():
-            return await self._routine.acquire()
-        turn, alarm = asyncio.create_task(self._routine.acquire()), asyncio.create_task(pressing.wait())
+        turn, alarm = asyncio.create_task(self._queue()), asyncio.create_task(pressing.wait())
         try:
             await asyncio.wait((turn, alarm), return_when=asyncio.FIRST_COMPLETED)
         except asyncio.CancelledError:
@@ -36,3 +35,11 @@ class Turns:
             alarm.cancel()
             has_turn = not turn.cancel()
         return has_turn
+
+    async def _queue(self) -> None:
+        await self._routine.acquire()
+        try:
+            await self._give_way()
+        except asyncio.CancelledError:
+            self._routine.release()
+            raise

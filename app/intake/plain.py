@@ -5,6 +5,8 @@ They have the models' attributes and methods, so the same handlers run on them, 
 
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import compress
+from operator import ne
 from types import FunctionType
 from typing import Any, Generic, TypeVar
 
@@ -42,7 +44,7 @@ class Plain(Generic[Model]):
         keys, alike = self.table.primary_key.columns.keys(), defaultdict(list)
         for twin, stored in read:
             now = vars(twin)
-            if changed := tuple(name for name, was in stored.items() if now[name] is not was and now[name] != was):
+            if changed := tuple(compress(stored, map(ne, stored.values(), now.values()))):
                 alike[changed].append({name: now[name] for name in (*keys, *changed)})
         for rows in alike.values():
             if len(keys) == 1:

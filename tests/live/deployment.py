@@ -9,12 +9,15 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import psutil
+import psycopg
 import yaml
+from pytest import approx
 
-from tests.harness import KEY, ROOT, Process, environment, free_port, unavailable, wait_until
+from tests.harness import KEY, ROOT, Process, environment, eventually, free_port, unavailable, wait_until
 
 SECRETS = {"POSTGRES_PASSWORD": "p@ss/word", "REDIS_PASSWORD": "0123abcd", "CHARGELOOM_ADMIN_KEY": KEY}
 
@@ -44,7 +47,21 @@ class Deployment:
         return environment() | given | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
     def _start(self, name, command, **more):
-        self.processes[name] = Process(command, self._logs / f"{name}.log", self.env(name), self._folder, **more)
+        env = self.env(name.partition("-")[0])
+        self.processes[name] = Process(command, self._logs / f"{name}.log", env, self._folder, **more)
+
+    def add_gateway(self, name="gateway", port=None):
+        port = port or free_port()
+        on_loopback = [part.replace("0.0.0.0", "127.0.0.1") for part in self.services["gateway"]["command"]]
+        self._start(name, [*on_loopback, "--port", port])
+        return SimpleNamespace(port=port, url=f"http://127.0.0.1:{port}", ws_url=f"ws://127.0.0.1:{port}/ocpp")
+
+    def add_worker(self, name="worker"):
+        self._start(name, self.services["worker"]["command"])
+
+    def connect(self):
+        password = SECRETS["POSTGRES_PASSWORD"]
+        return psycopg.connect(host="127.0.0.1", port=self.postgres_port, user="chargeloom", password=password)
 
     def up(self):
         # Postgres refuses to run as root.
@@ -62,9 +79,8 @@ class Deployment:
         createdb = [self._postgres_bin / "createdb", *listening, "-U", "chargeloom", "chargeloom"]
         subprocess.run(createdb, check=True, env=self.env("migrate"))
         subprocess.run(self.services["migrate"]["command"], check=True, env=self.env("migrate"), cwd=self._folder)
-        on_loopback = [part.replace("0.0.0.0", "127.0.0.1") for part in self.services["gateway"]["command"]]
-        self._start("gateway", [*on_loopback, "--port", self.port])
-        self._start("worker", self.services["worker"]["command"])
+        self.add_gateway(port=self.port)
+        self.add_worker()
         wait_until(self.is_ready)
 
     def is_ready(self):
@@ -84,5 +100,34 @@ class Deployment:
     def down(self):
         for name, process in reversed(self.processes.items()):
             if process.popen.poll() is None:
-                self.kill(name) if name == "worker" else process.stop(2)
+                self.kill(name) if name.startswith("worker") else process.stop(2)
         shutil.rmtree(self._folder)
+
+
+def acknowledged_readings(charger):
+    return sorted(
+        (entry["timestamp"], float(entry["sampledValue"][0]["value"]))
+        for _, payload in charger.acknowledged
+        for entry in payload.get("meterValue", ())
+    )
+
+
+async def unplug_and_check_the_records(api, cars):
+    """Every session, and every reading that was acknowledged, is stored once. `cars` lists each charger's."""
+    for charger in cars:
+        if charger.station.outlet(1).car:
+            charger.unplug(1)
+    await eventually(lambda: all(charger.is_idle for charger in cars))
+    for charger, its_cars in cars.items():
+        sessions = (await api.sessions(charger=charger.id))[::-1]
+        assert [session["energy_kwh"] for session in sessions] == approx(
+            [car.charged_kwh for car in its_cars], abs=0.002
+        )
+        assert not any(session["active"] or session["end_inferred"] for session in sessions)
+        stored = [
+            (reading["charger_time"], round(reading["register_kwh"] * 1000))
+            for session in sessions
+            for reading in (await api.ok("GET", f"/sessions/{session['id']}/readings"))["items"]
+        ]
+        assert sorted(stored) == acknowledged_readings(charger)
+        assert len(stored) > 5

@@ -8,12 +8,11 @@ import time
 
 import pytest
 import redis
-from pytest import approx
 
 from simulator.station import Car
 from tests.fleet import Fleet, limit
 from tests.harness import ROOT, TAG, Operator, eventually, unavailable
-from tests.live.deployment import SECRETS, Deployment
+from tests.live.deployment import SECRETS, Deployment, unplug_and_check_the_records
 from tests.wire import Wire
 
 RECOVERY_SECONDS = 30
@@ -36,14 +35,6 @@ async def fleet(deployment):
         yield chargers
         await chargers.close()
     assert not chargers.overloads
-
-
-def acknowledged_readings(charger):
-    return sorted(
-        (entry["timestamp"], float(entry["sampledValue"][0]["value"]))
-        for _, payload in charger.acknowledged
-        for entry in payload.get("meterValue", ())
-    )
 
 
 async def test_nothing_is_overloaded_or_lost_when_each_process_is_killed(deployment, fleet):
@@ -86,23 +77,7 @@ async def test_nothing_is_overloaded_or_lost_when_each_process_is_killed(deploym
         await api.need(visitor.id, 500, 8)
         await eventually(lambda: limit(steady) == 32)
 
-    for charger in cars:
-        if charger.station.outlet(1).car:
-            charger.unplug(1)
-    await eventually(lambda: all(charger.is_idle for charger in cars))
-    for charger, its_cars in cars.items():
-        sessions = (await api.sessions(charger=charger.id))[::-1]
-        assert [session["energy_kwh"] for session in sessions] == approx(
-            [car.charged_kwh for car in its_cars], abs=0.002
-        )
-        assert not any(session["active"] or session["end_inferred"] for session in sessions)
-        stored = [
-            (reading["charger_time"], round(reading["register_kwh"] * 1000))
-            for session in sessions
-            for reading in (await api.ok("GET", f"/sessions/{session['id']}/readings"))["items"]
-        ]
-        assert sorted(stored) == acknowledged_readings(charger)
-        assert len(stored) > 5
+    await unplug_and_check_the_records(api, cars)
 
 
 async def test_with_no_worker_a_cut_still_goes_out_and_a_flushed_broker_loses_nothing(deployment, fleet):
