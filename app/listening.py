@@ -19,7 +19,8 @@ from app.gateway.frames import MOST_FRAME_BYTES
 from app.settings import PREFIX, Settings
 
 _BACKLOG = 4096
-# libuv accepts one connection for each descriptor in a turn of the loop. With one, a busy process lets in 200 a second.
+# libuv accepts one connection for each descriptor in a turn of the loop. With one, a busy process lets in 200 a second,
+# and an operator's request waits behind a whole fleet.
 _ACCEPTED_AT_ONCE = 32
 
 

@@ -180,7 +180,6 @@ async def storm(api, sites, chargers):
     await eventually(lambda: all(each.profiles > had[each] for each in chargers), 600)
     print(f"each had a profile again after {time.monotonic() - started:.1f} s")
     seconds = await cuts
-    print([round(each, 1) for each in seconds])
     print(f"{len(seconds)} sites cut meanwhile, from the request to their last car at zero: {spread(seconds)}")
 
 
@@ -208,7 +207,10 @@ async def run(part, options, **settings):
         server = Server(Path(folder), **settings)
         try:
             async with Operator(server.ready()) as api:
+                psutil.cpu_times_percent()
                 await part(api, options)
+                if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
+                    print(f"(the host took {stolen:.0f}% of this machine's time)", flush=True)
         finally:
             with suppress(Exception):
                 await asyncio.to_thread(server.stop)

@@ -1,10 +1,9 @@
 """Decides who may connect, and in which version."""
 
-import asyncio
 import base64
 import logging
+import secrets
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -16,10 +15,11 @@ from app.access import certificates, proxies
 from app.access.throttle import Throttle, network_of
 from app.chargers import unknown
 from app.chargers.capabilities import Overrides
-from app.chargers.passwords import hash_password, is_quick_to_verify, verify_password
+from app.chargers.passwords import hash_password
 from app.db import UNAVAILABLE
 from app.gateway import v16, v21, v201, wire
 from app.gateway.dialect import Dialect
+from app.gateway.password_check import PasswordCheck
 from app.gateway.register import Known, Register
 from app.runtime import Runtime
 from app.upkeep import metrics
@@ -31,7 +31,7 @@ DIALECTS = (v21.DIALECT, v201.DIALECT, v16.DIALECT)
 """In our order of preference."""
 
 # An unknown charger takes as long to refuse as a wrong password of the usual length.
-_NOBODYS_HASH = hash_password("0" * 40)
+_NOBODYS_HASH = hash_password(secrets.token_hex(20))
 _MOST_UNKNOWN_PER_ADDRESS = 60
 
 
@@ -52,7 +52,7 @@ class _RefusedError(Exception):
 class Door:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime, self._register = runtime, Register(runtime.database)
-        self._hashing = ThreadPoolExecutor(1, "passwords")
+        self._passwords = PasswordCheck()
         self._authorities = certificates.authorities(runtime.settings.tls_client_ca)
         # By charger as well as address, since all the chargers of a site often share one.
         self._guesses = Throttle()
@@ -96,7 +96,7 @@ class Door:
         password = credentials.removeprefix(charger_id.encode(errors="replace") + b":")
         profile = known.security_profile if known else 1
         hashes = () if profile == 3 and presented.der else (known and known.password_hashes) or (_NOBODYS_HASH,)
-        matched = await self._match(password, hashes)
+        matched = await self._passwords.match(charger_id, password, hashes)
         if known is None:
             raise _RefusedError("it is not registered")
         if profile > 1 and not proxies.is_encrypted(socket):
@@ -110,15 +110,6 @@ class Door:
         if matched not in known.password_hashes:
             raise _RefusedError("wrong password")
         return matched
-
-    async def _match(self, password: bytes, hashes: Sequence[str]) -> str | None:
-        def match() -> str | None:
-            return next((each for each in hashes if verify_password(password, each)), None)
-
-        # A thread waits longer for the interpreter than a quick hash takes.
-        if all(map(is_quick_to_verify, hashes)):
-            return match()
-        return await asyncio.get_running_loop().run_in_executor(self._hashing, match)
 
     async def _record(
         self, socket: WebSocket, charger_id: str, known: Known | None, why: str, *, is_first: bool

@@ -75,6 +75,10 @@ class Batch:
                 is_known = len(seats) == 1 and charger.connector(seats[0]) and event.connector_id in (None, seats[0])
                 if not is_known or event.id_tag is not None or event.reservation is not None:
                     return False
+            elif isinstance(event, events.StatusChanged):
+                may_end = event.status == "available" and self.active[charger.id]
+                if event.connector_id is not None and (may_end or not charger.connector(event.connector_id)):
+                    return False
             elif not isinstance(event, _PLAIN_EVENTS):
                 return False
         return True
