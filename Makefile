@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+export OMP_NUM_THREADS ?= 1
 
 .PHONY: demo serve test test-slow bench lint format constraints
 
@@ -10,6 +11,7 @@ serve: .venv/run.stamp
 	@$(BIN)/chargeloom serve $(ARGS)
 
 test: .venv/dev.stamp
+	@$(BIN)/python -m compileall -q app optimizer simulator workers
 	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 test-slow: .venv/dev.stamp

@@ -73,17 +73,19 @@ def wait_until(check, seconds=60):
 
 async def eventually(check, seconds=40):
     """Waits for a function, plain or async, to give something true, or to stop failing its assertions."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.05
     while True:
         try:
-            result = check()
-            result = await result if inspect.isawaitable(result) else result
+            if inspect.isawaitable(result := check()):
+                # Asking a server takes time from the work that is being waited for.
+                pause = min(0.25, pause * 1.3)
+                result = await result
             assert result, f"gave up waiting for {inspect.getsource(check).strip()}"
             return result
         except AssertionError:
             if time.monotonic() > deadline:
                 raise
-        await asyncio.sleep(0.05)
+        await asyncio.sleep(pause)
 
 
 class Process:

@@ -68,6 +68,7 @@ async def test_the_examples_run_against_a_charger(tmp_path):
             (car,) = (await api.plan("depot"))["cars"]
             assert car["planned_kwh"] + car["delivered_kwh"] == pytest.approx(35, abs=0.002)
         blocks = [block for page in PAGES[1:] for block in examples(page, "api|chargeloom backup")]
+        blocks.sort(key=lambda block: not block.startswith("api()"))
         assert len(blocks) > 10
         assert "Restored today.dump" in await shell("KEY=the-admin-key\n" + "".join(blocks))
         await charger.close()

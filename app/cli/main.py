@@ -1,5 +1,6 @@
 """The `chargeloom` command. Subcommands import what they need as they run, so that `--help` and `plan` are quick."""
 
+import os
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -133,6 +134,8 @@ cli.add_typer(behaviour, name="behaviour")
 
 
 def main() -> None:
+    # Our matrices are small, and threads that spin as they wait make a busy machine ten times as slow.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # A terminal that cannot show a car's name must still get the rest.
     sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
     try:

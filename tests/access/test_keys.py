@@ -10,8 +10,10 @@ OPEN = {"/healthz", "/readyz"}
 ROLES = ["viewer", "operator", "admin"]
 # What a viewer may not read, and all that an operator may change. Everything else is an admin's.
 ADMINS_READING = r"/(keys|audit|webhooks|unknown-chargers)"
+OPERATORS_READING = r"/(driver-codes|behaviour)"
 OPERATORS_WORK = (
-    r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$|/(replays|curtailments)"
+    r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
+    r"|/(replays|curtailments|allocations|front/choice)"
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
 )
@@ -19,7 +21,13 @@ OPERATORS_WORK = (
 
 def least_role(method, path):
     if method == "get":
-        return "admin" if re.search(ADMINS_READING, path) else "operator" if "driver-codes" in path else "viewer"
+        return (
+            "admin"
+            if re.search(ADMINS_READING, path)
+            else "operator"
+            if re.search(OPERATORS_READING, path)
+            else "viewer"
+        )
     return "operator" if re.search(OPERATORS_WORK, path) else "admin"
 
 

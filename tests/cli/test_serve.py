@@ -34,6 +34,7 @@ def own_server(tmp_path):
     server.stop()
 
 
+@pytest.mark.slow
 async def test_serve_keeps_its_data_and_its_key_through_every_kind_of_stop(own_server, tmp_path):
     server = own_server.ready()
     key = server.wait_for(r"Admin key, shown only this once: (\S+)")[1]

@@ -15,6 +15,8 @@ from tests.harness import ROOT, TAG, Operator, eventually, unavailable
 from tests.live.deployment import SECRETS, Deployment, unplug_and_check_the_records
 from tests.wire import Wire
 
+pytestmark = pytest.mark.slow
+
 RECOVERY_SECONDS = 30
 
 

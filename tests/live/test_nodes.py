@@ -13,6 +13,8 @@ from tests.harness import TAG, Operator, eventually, iso
 from tests.live.deployment import Deployment, unplug_and_check_the_records
 from tests.wire import Wire, sample
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def deployment(tmp_path_factory):
@@ -66,7 +68,8 @@ async def test_a_slow_plan_at_one_site_holds_up_no_other(deployment, fleet):
         watching.autocommit = True
         # The worker cannot store a plan for a site whose row is held, so this task lasts as long as we like.
         holding.execute("SELECT FROM sites WHERE id = %s FOR UPDATE", [slow])
-        watching.execute("UPDATE revisions SET revision = revision + 1 WHERE site_id = %s", [slow])
+        changed = "revision = revision + 1, triggers = jsonb_build_object('site', revision + 1)"
+        watching.execute(f"UPDATE revisions SET {changed} WHERE site_id = %s", [slow])
         waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
         await eventually(lambda: watching.execute(waiting).fetchone()[0])
         await fleet.car(other)

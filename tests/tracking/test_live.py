@@ -51,11 +51,13 @@ async def test_chargers_follow_a_rising_and_a_falling_setpoint_and_then_the_plan
 
 
 async def test_circuits_hold_and_a_cut_overrides_a_lock(api, fleet):
-    site = await fleet.site(96, strategy="tracking", tracking={"lock_seconds": 600})
+    # With every car locked after it, one step has to reach the setpoint from whatever the plan was.
+    site = await fleet.site(96, strategy="tracking", tracking={"lock_seconds": 600, "c0": 1000})
     await api.ok("PUT", f"/sites/{site}/circuits/shed", {"max_amps": 16})
     shed = [await fleet.car(site, circuit="shed") for _ in range(2)]
     fleet.fuse("shed", 16).stations += [each.station for each in shed]
     outside = await fleet.car(site)
+    await api.plan(site)
     await eventually(lambda: sum(map(limit, shed)) <= 16 and limit(outside))
     assert (await api.ok("GET", f"/sites/{site}/flexibility"))["max_kw"] == approx(48 * KW_PER_AMP)
     await follows(fleet, site, 28)
@@ -113,6 +115,7 @@ async def test_solar_exceeds_the_connection_only_if_allowed_and_falls_back_by_it
     await eventually(lambda: list(fuse.overloads(fleet.now())) == [])
 
 
+@pytest.mark.slow
 async def test_the_setpoint_and_the_locks_survive_a_restart(tmp_path):
     server = Server(tmp_path)
     try:

@@ -24,6 +24,7 @@ def embedded_contents(folder):
         return contents(url)
 
 
+@pytest.mark.slow
 async def test_a_backup_restores_with_equal_data_and_a_ledger_that_assumes_the_worst(tmp_path, database_url):
     (first := tmp_path / "first").mkdir()
     server, live, cold = Server(first, log_format="json"), tmp_path / "live.dump", tmp_path / "cold.dump"
