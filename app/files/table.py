@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, time
 from itertools import islice
+from typing import Literal
 
 from app.errors import InvalidError, TooLargeError
 from app.files.text import check_size, decode, parse_json
@@ -59,7 +60,8 @@ class Table:
 
 def normalise(title: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", title)
-    return re.sub(r"[\W_]+", "_", spaced.casefold()).strip("_")
+    name = re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", spaced).casefold()).strip("_")
+    return re.sub(r"(?<![^_])([km])_(wh?)(?![^_])", r"\1\2", name)
 
 
 def read_table(
@@ -80,7 +82,7 @@ def read_table(
 
     closest: tuple[int, int, list[str], dict[str, int]] = (-1, 0, [], {})
     for reading, delimiter in readings:
-        rows = _cleaned(reading)
+        rows = _cleaned(reading, "NFKC" if of_numbers else "NFC")
         for _, titles in islice(rows, _HEADER_WITHIN_ROWS):
             found = _recognise(titles, wanted)
             if all(name in found for name, column in wanted.items() if column.required):
@@ -150,12 +152,12 @@ def _table(
     return Table(columns, [number for number, _ in body], row_word, delimiter, notes, others)
 
 
-def _cleaned(rows: Iterable[Row]) -> Iterator[Row]:
+def _cleaned(rows: Iterable[Row], form: Literal["NFC", "NFKC"]) -> Iterator[Row]:
     for number, cells in rows:
         if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
             raise TooLargeError(f"row {number} has more than {MOST_COLUMNS} columns")
         clean = [
-            (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).strip("\0 \t\r\n")
+            (cell if cell.isascii() else unicodedata.normalize(form, cell).strip()).strip("\0 \t\r\n")
             for cell in cells[:MOST_COLUMNS]
         ]
         if any(clean):

@@ -55,6 +55,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return text
 
 
+def is_in_a_code_page(data: bytes) -> bool:
+    if data.startswith((b"PK\x03\x04", *(mark for mark, _ in _MARKS))) or 0 in data[:200]:
+        return False
+    return data.decode(errors="ignore").encode() != data
+
+
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     byte = error.object[error.start : error.start + 1]

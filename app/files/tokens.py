@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from app.errors import InvalidError, TooLargeError, describe
 from app.files.spreadsheet import unguarded
 from app.files.table import Table, Wanted, read_table
+from app.files.text import is_in_a_code_page
 from app.files.times import DateOrder, instant_after, read_times, zone_in_title
 from app.tokens import Kind, TokenBody
 from app.values import Body, Name, Text, Zone
@@ -64,6 +65,8 @@ def read_tokens(data: bytes, options: TokenOptions) -> Tokens:
         if before != body:
             raise InvalidError(f"{table.where(first)} and {table.where(row)} say different things of {id_tag!r}")
     notes = list(table.notes)
+    if options.encoding is None and is_in_a_code_page(data):
+        notes.append("the file is not Unicode, and was read as Windows-1252; if names look wrong, set encoding")
     if repeats := len(table.numbers) - len(found):
         notes.append(f"{repeats} row(s) repeat an earlier one")
     if table.other_titles:
@@ -74,6 +77,8 @@ def read_tokens(data: bytes, options: TokenOptions) -> Tokens:
 
 def _token(table: Table, row: int, expires_at: datetime | None) -> tuple[str, TokenBody]:
     cells = {name: unguarded(column.cells[row]) for name, column in table.columns.items()}
+    if "name" in cells:
+        cells["name"] = " ".join(cells["name"].split())
     id_tag, blocked = cells.pop("id_tag"), cells.pop("blocked", "")
     if not id_tag:
         raise InvalidError(f"{table.where(row)} has no tag")

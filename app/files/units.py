@@ -47,7 +47,9 @@ _CURRENCIES = {
 def _words(text: str) -> list[str]:
     # "PricePerMWh" and "energyKwh" have no separators to split at.
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
-    return re.findall(r"[^\W\d_]+|¢", spaced.lower())
+    # A tool that splits "kWh" at its capital must not turn it into Wh.
+    joined = re.sub(r"(?<![a-z])([km])[ _-](wh?)(?![a-z])", r"\1\2", spaced.lower())
+    return re.findall(r"[^\W\d_]+|¢", joined)
 
 
 def factor(text: str, units: Mapping[str, Decimal]) -> Decimal | None:

@@ -54,6 +54,15 @@ async def test_an_import_changes_only_its_own_columns_and_all_rows_or_none(api):
     assert await api.items("/tokens", q=group) == before
 
 
+def test_names_stay_as_written_and_a_guessed_code_page_is_owned_up_to():
+    table = 'id_tag,name\nA1,"Van № 5\nMüller"\n'
+    read = read_tokens(table.encode(), TokenOptions())
+    assert (read.bodies["A1"].name, read.notes) == ("Van № 5 Müller", [])
+    chinese = "id_tag,name\nA1,货车\n".encode("gbk")
+    assert "set encoding" in read_tokens(chinese, TokenOptions()).notes[0]
+    assert read_tokens(chinese, TokenOptions(encoding="gbk")).bodies["A1"].name == "货车"
+
+
 def test_tags_that_look_like_units_totals_or_numbers_are_tags():
     assert list(read_tokens(b"id_tag\nABCDEF\n007\nTOTAL\n", TokenOptions()).bodies) == ["ABCDEF", "007", "TOTAL"]
     workbook, saved = openpyxl.Workbook(), io.BytesIO()

@@ -95,6 +95,10 @@ export function scatter({ across, up, points, height = 240 }) {
 }
 
 function drawn(holder, draw) {
-  new ResizeObserver(([{ contentRect }], observer) => (holder.isConnected ? draw(contentRect.width) : observer.disconnect())).observe(holder);
+  // The first call can come before its page is shown.
+  new ResizeObserver(([{ contentRect }], observer) => {
+    if (holder.isConnected) draw(contentRect.width);
+    else if (holder.firstChild) observer.disconnect();
+  }).observe(holder);
   return holder;
 }

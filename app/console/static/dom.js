@@ -39,9 +39,9 @@ export const facts = (pairs) =>
 export function table(columns, items, whenEmpty) {
   if (!items.length) return empty(whenEmpty);
   const tag = (name, title) => (title.startsWith("#") ? `${name}.number` : name);
-  return h("div.scroll", { tabindex: 0 }, h("table",
+  return h("div.scroll", { tabindex: 0 }, h(columns.length > 3 ? "table.wide" : "table",
     h("thead", h("tr", columns.map(([title]) => h(tag("th", title), { scope: "col" }, title.replace("#", ""))))),
-    h("tbody", items.map((item) => h("tr", columns.map(([title, cell]) => h(tag("td", title), {}, cell(item) ?? "–")))))));
+    h("tbody", items.map((item) => h("tr", columns.map(([title, cell]) => h(tag("td", title), { "data-title": title.replace("#", "") }, cell(item) ?? "–")))))));
 }
 
 export function bar(label, ...parts) {

@@ -18,7 +18,7 @@ export function following(trail) {
   return h("div.pair",
     facts([
       ["Setpoint", now.setpoint_kw == null ? "None, so the site follows its plan" : `${kw(now.setpoint_kw)}, ${source}`],
-      ["Actual power", kw(now.power_kw)],
+      ["Actual power", [kw(now.power_kw), h("span.quiet", " (as ordered, until the meters report)")]],
       ["Flexibility", `${kw(now.min_kw)} to ${kw(now.max_kw)}`],
     ]),
     h("div", chart({ label: "Setpoint, power and flexibility", unit: "kW", from, to, series, height: 140 }),
