@@ -1,10 +1,12 @@
 """Connections to Postgres. Queries are written once, as plain functions of a `Db`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+import numpy as np
 import psycopg
+from numpy.typing import NDArray
 from psycopg import sql
 from pydantic_core import from_json, to_json
 from sqlalchemy import (
@@ -13,6 +15,7 @@ from sqlalchemy import (
     ColumnElement,
     Engine,
     Executable,
+    SQLColumnExpression,
     TableValuedAlias,
     Text,
     any_,
@@ -115,6 +118,16 @@ def _update(model: type[Base], key: str, names: tuple[str, ...]) -> Executable:
 def _given(model: type[Base], names: Sequence[str]) -> TableValuedAlias:
     text = cast(bindparam("rows", type_=Text), JSON)
     return func.json_populate_recordset(literal_column(f"NULL::{model.__tablename__}"), text).table_valued(*names)
+
+
+def read_numbers(
+    db: Db, columns: Sequence[SQLColumnExpression[Any]], *conditions: ColumnElement[bool]
+) -> NDArray[np.float64]:
+    """Rows by columns, packed by Postgres: and so cheap in any number. A row with a null is left out."""
+    parts: list[ColumnElement[bytes]] = [func.float8send(each) for each in columns]
+    row = reduce(lambda left, right: left.op("||")(right), parts)
+    packed = db.scalar(select(func.string_agg(row, literal(b""))).where(*conditions))
+    return np.frombuffer(packed or b"", ">f8").astype(float).reshape(-1, len(columns))
 
 
 def lock_site(db: Db, site_id: str) -> None:

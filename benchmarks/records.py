@@ -28,6 +28,8 @@ SELECT site_id, id, 1, 'old-' || n, 'tag-' || n * 7919 % {tokens}, 'accepted', a
 FROM generate_series(1::bigint, {sessions}) n JOIN places ON place = n % {places},
     LATERAL (SELECT now() - interval '1 day' * ({days} * (1 - n::float / {sessions}) + 0.3) AS at) began
 ORDER BY n;
+-- The key's check would take longer than the rows.
+SET session_replication_role = replica;
 INSERT INTO readings (
     charger_id, connector_id, session_id, digest, taken_at, charger_time, received_at, energy_wh, session_wh, power_w,
     samples

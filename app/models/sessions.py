@@ -15,6 +15,8 @@ class Session(Base):
         Index(None, "site_id", "id"),
         Index(None, "site_id", "started_at"),
         Index(None, "site_id", "ended_at"),
+        Index(None, "started_at"),
+        Index(None, "ended_at"),
         Index("ix_sessions_token", text("lower(id_tag)"), "id"),
         Index(None, "charger_id", "reference"),
         Index(None, "charger_id", "start_key"),

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
@@ -17,6 +17,8 @@ from app.paging import Between, Page, Paging, page, rows
 from app.sessions.needs import Need, NeedBody, Policy, learn, load_policies
 from app.sessions.pricing import CostLine
 from app.values import Amount, Name
+
+_NARROW = timedelta(days=100)
 
 
 class SessionFilter(Between):
@@ -95,6 +97,9 @@ def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]
         query = query.filter_by(charger_id=wanted.charger)
     if wanted.active is not None:
         query = query.where(Session.ended_at.is_(None) if wanted.active else Session.ended_at.is_not(None))
+    if wanted.start and wanted.end and wanted.end - wanted.start < _NARROW and wanted.cursor is None:
+        # Postgres would walk back to an old month from the newest id. The sum makes it go by the times.
+        query = query.where(Session.id <= (db.scalar(query.with_only_columns(func.max(Session.id + 0))) or 0))
     sessions, cursor = rows(db, query, Session.id, wanted, newest_first=True)
     return Page(items=_views(db, sessions), next=cursor)
 

@@ -6,12 +6,12 @@ from datetime import datetime
 from operator import add
 
 import numpy as np
-from sqlalchemy import Integer, cast, extract, func, select
+from sqlalchemy import func, select
 from sqlalchemy.dialects.postgresql import Insert
 
 from app import series
 from app.clock import moment
-from app.db import Db, insert_many
+from app.db import Db, insert_many, read_numbers
 from app.models import Demand, GenerationForecast, Generator
 from app.steps import ZERO, Floats, Steps
 
@@ -90,12 +90,16 @@ def load_generation(db: Db, site_id: str, start: float, end: float) -> Steps:
 
 
 def load_metered(db: Db, site_id: str, start: float, end: float, *, only_other: bool = False) -> Metered:
-    metered = Metered.empty(start, end)
-    quarter = cast((extract("epoch", Demand.starts_at) - metered.start) / QUARTER_SECONDS, Integer)
-    quarters, kwh = db.execute(
-        select(func.array_agg(quarter), func.array_agg(Demand.other_kwh + (0 if only_other else Demand.charging_kwh)))
-        .select_from(Demand)
-        .where(Demand.site_id == site_id, Demand.starts_at.between(moment(metered.start), moment(end)))
-    ).one()
-    metered.kwh[quarters or []] = kwh or []
-    return metered
+    return load_whole_and_other(db, site_id, start, end)[only_other]
+
+
+def load_whole_and_other(db: Db, site_id: str, start: float, end: float) -> tuple[Metered, Metered]:
+    """The site's whole load, and the part of it that is not charging."""
+    whole, other = Metered.empty(start, end), Metered.empty(start, end)
+    during = Demand.site_id == site_id, Demand.starts_at.between(moment(whole.start), moment(end))
+    times, charging_kwh, other_kwh = read_numbers(
+        db, (func.date_part("epoch", Demand.starts_at), Demand.charging_kwh, Demand.other_kwh), *during
+    ).T
+    quarters = ((times - whole.start) // QUARTER_SECONDS).astype(int)
+    whole.kwh[quarters], other.kwh[quarters] = charging_kwh + other_kwh, other_kwh
+    return whole, other

@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field
 from sqlalchemy import func, select
 
 from app.clock import moment
-from app.db import Db
+from app.db import Db, read_numbers
 from app.errors import InvalidError
 from app.models import Charger, Demand, Session, Site
 from app.paging import Between, Page, cursor_after, key_of
 from app.sessions.pricing import MONEY_STEP, flat_out_kw
-from app.sites.demand import QUARTER_SECONDS, Metered, load_generation, load_metered
+from app.sites.demand import QUARTER_SECONDS, Metered, load_generation, load_whole_and_other
 from app.sites.sites import get_site
 from app.steps import Floats
 from app.tariffs.billing import Billing
@@ -88,7 +88,7 @@ def _report(db: Db, site: Site, until: datetime, now: datetime) -> Report:
     ).one()
 
     span = (start - _RUN_UP).timestamp(), end.timestamp() - 1
-    metered, other = load_metered(db, site.id, *span), load_metered(db, site.id, *span, only_other=True)
+    metered, other = load_whole_and_other(db, site.id, *span)
     uncontrolled = _uncontrolled(_stays(db, site, start - _RUN_UP, end, now), other, metered, site.capacity_kw)
     made_kw = load_generation(db, site.id, *span)
     metered, uncontrolled = (each.less(made_kw, now.timestamp()) for each in (metered, uncontrolled))
@@ -125,17 +125,17 @@ def _demand_cost(peaks: Sequence[tuple[Decimal, float]]) -> Decimal:
 def _stays(db: Db, site: Site, start: datetime, end: datetime, now: datetime) -> Floats:
     """Rows of arrival, kWh and kW. Running sessions count too, as they do in the real peak."""
     came = (Session.site_id == site.id, Session.started_at >= start, Session.started_at < end, Session.energy_wh > 0)
-    finished = select(
+    finished = (
         func.date_part("epoch", Session.started_at),
         func.greatest(Session.energy_wh - Session.drained_wh, 0) / 1000,
         Session.flat_out_kw,
     )
-    stays = [tuple(row) for row in db.execute(finished.where(*came, Session.ended_at.is_not(None))) if row[2]]
+    stays = [read_numbers(db, finished, *came, Session.ended_at.is_not(None), Session.flat_out_kw > 0)]
     running = select(Session, Charger).join(Charger, Charger.id == Session.charger_id)
     for session, charger in db.execute(running.where(*came, Session.ended_at.is_(None))):
         max_kw = flat_out_kw(session, charger, (now - session.started_at).total_seconds())
-        stays.append((session.started_at.timestamp(), max(0.0, session.net_kwh), max_kw))
-    return np.array(stays, dtype=float).reshape(-1, 3)
+        stays.append(np.array([session.started_at.timestamp(), max(0.0, session.net_kwh), max_kw]))
+    return np.vstack(stays)
 
 
 def _uncontrolled(stays: Floats, other: Metered, actual: Metered, capacity_kw: float) -> Metered:

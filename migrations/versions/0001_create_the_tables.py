@@ -171,9 +171,11 @@ def upgrade() -> None:
     )
     op.create_index(op.f("ix_sessions_charger_id_reference"), "sessions", ["charger_id", "reference"], unique=False)
     op.create_index(op.f("ix_sessions_charger_id_start_key"), "sessions", ["charger_id", "start_key"], unique=False)
+    op.create_index(op.f("ix_sessions_ended_at"), "sessions", ["ended_at"], unique=False)
     op.create_index(op.f("ix_sessions_site_id_ended_at"), "sessions", ["site_id", "ended_at"], unique=False)
     op.create_index(op.f("ix_sessions_site_id_id"), "sessions", ["site_id", "id"], unique=False)
     op.create_index(op.f("ix_sessions_site_id_started_at"), "sessions", ["site_id", "started_at"], unique=False)
+    op.create_index(op.f("ix_sessions_started_at"), "sessions", ["started_at"], unique=False)
     op.create_index("ix_sessions_token", "sessions", [sa.literal_column("lower(id_tag)"), "id"], unique=False)
     op.create_index(
         "uq_sessions_active",

@@ -35,6 +35,7 @@ def seconds(text):
             {"max_kw": 11},
         ),
         (CLEAN.replace("energy_kwh", "energy").replace("12.5", "12500"), {"energy_unit": "Wh"}),
+        (CLEAN.replace("energy_kwh", "Energy (K Wh)").replace("max_kw", "max_k_w"), {}),
         (CLEAN.replace("arrival", "Ankomst"), {"columns": {"arrival": "ankomst"}}),
     ],
 )
