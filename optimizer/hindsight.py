@@ -14,11 +14,12 @@ _DAY_SPREAD, _PERIOD_SPREAD = 0.1, 0.2
 _LEAST_PART = 0.01
 
 
-def offline(problem: Problem, metered_in: Ints) -> Plan:
+def offline(problem: Problem, metered_in: Ints, *, only_the_load: bool = False) -> Plan:
     """The lowest bill there is, with the earliest finish. `metered_in` numbers each slot's billing interval."""
     model = ChargingModel(problem, metered_in=metered_in)
+    model.lp.expect_large()
     load_kw = model.minimise_bill()
-    return Plan(problem, model.finish_early(within_kw=load_kw), "offline")
+    return Plan(problem, model.power_kw() if only_the_load else model.finish_early(within_kw=load_kw), "offline")
 
 
 def wanted_peaks_kw(problem: Problem) -> Floats:

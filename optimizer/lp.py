@@ -12,6 +12,7 @@ Term = tuple[ArrayLike, ArrayLike, ArrayLike]
 """Rows, columns and coefficients, broadcast against one another. No two may name the same place."""
 
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_DEVEX = 1
 # HiGHS disowns a solution that just misses its tolerances of 1e-7 once unscaled. Our costs run to 1e4 and more.
 _NEARLY_FEASIBLE, _NEARLY_OPTIMAL = 1e-5, 0.05
 _MIP_OPTIONS: dict[str, bool | int | float | str] = {
@@ -87,6 +88,11 @@ class LinearProgram:
     def bound(self, columns: Ints, lower: ArrayLike, upper: ArrayLike) -> None:
         count = len(columns)
         self._highs.changeColsBounds(count, columns.astype(np.int32), _filled(lower, count), _filled(upper, count))
+
+    def expect_large(self) -> None:
+        """Settings that pay only on a programme of weeks."""
+        self._highs.setOptionValue("presolve", "on")
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def lift(self, rows: Ints) -> None:
         """Let these rows bind no longer."""

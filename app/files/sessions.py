@@ -89,8 +89,10 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
     table = read_table(data, wanted, options.encoding)
     rows = range(len(table.numbers))
 
+    blank = [""] * len(rows)
+
     def cells(name: str) -> list[str]:
-        return table.columns[name].cells if name in table.columns else [""] * len(rows)
+        return table.columns[name].cells if name in table.columns else blank
 
     time_names = ("arrival", "departure", "stated_departure")
     times = dict(

@@ -17,10 +17,10 @@ _TIME_LIMIT_SECONDS = 1800
 _MOST_CELLS = 30_000_000
 
 
-def run_offline(setting: Setting, visits: Sequence[Visit]) -> Meter:
+def run_offline(setting: Setting, visits: Sequence[Visit], *, only_the_load: bool = False) -> Meter:
     meter = Meter(visits, setting.prices, setting.span, round_trip=setting.round_trip)
     for cars in _batches(setting, visits):
-        _solve(setting, meter, cars)
+        _solve(setting, meter, cars, only_the_load=only_the_load)
     return meter
 
 
@@ -32,7 +32,7 @@ def earlier_load(setting: Setting) -> Metered:
         for visit in setting.arriving(setting.span[0], min(present, setting.start))
         if visit.departure <= setting.first
     ]
-    load = run_offline(setting, past).site
+    load = run_offline(setting, past, only_the_load=True).site
     load.kwh[(present - load.start) // QUARTER_SECONDS :] = 0
     return load
 
@@ -56,7 +56,7 @@ def _batches(setting: Setting, visits: Sequence[Visit]) -> Iterator[list[int]]:
         yield batch
 
 
-def _solve(setting: Setting, meter: Meter, cars: list[int]) -> None:
+def _solve(setting: Setting, meter: Meter, cars: list[int], *, only_the_load: bool) -> None:
     """Around whatever the meter already holds, which is the load of an earlier batch's last cars."""
     visits = [meter.visits[index] for index in cars]
     start = visits[0].arrival // QUARTER_SECONDS * QUARTER_SECONDS
@@ -91,4 +91,4 @@ def _solve(setting: Setting, meter: Meter, cars: list[int]) -> None:
         ),
         time_limit_seconds=_TIME_LIMIT_SECONDS,
     )
-    meter.charge(cars, edges, offline(problem, quarters).power_kw, end)
+    meter.charge(cars, edges, offline(problem, quarters, only_the_load=only_the_load).power_kw, end)
