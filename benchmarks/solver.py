@@ -53,10 +53,11 @@ def others():
         for seed in SEEDS:
             # As many scenarios as a live site has, each of 200 more cars.
             arrivals, stays, needs = (
-                np.random.default_rng(seed).uniform([0, 2, 5], [14, 10, 30], (9, 200, 3)).transpose(2, 0, 1)
+                np.random.default_rng(seed).uniform([0, 2, 5], [14, 10, 30], (11, 200, 3)).transpose(2, 0, 1)
             )
             scenarios = [
-                Scenario(a, a + b, c, np.full(200, 11.0), 1 / 9) for a, b, c in zip(arrivals, stays, needs, strict=True)
+                Scenario(a, a + b, c, np.full(200, 11.0), 1 / 11)
+                for a, b, c in zip(arrivals, stays, needs, strict=True)
             ]
             plan = solve(replace(problem_of(200, seed), scenarios=tuple(scenarios)), strategy)
             assert plan.fallback_reason is None

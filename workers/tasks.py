@@ -1,5 +1,6 @@
 """The Celery app and its tasks."""
 
+import gc
 import logging
 from functools import cache
 
@@ -26,6 +27,9 @@ def _log_as_the_gateway_does(**_: object) -> None:
 @cache
 def _engine() -> Engine:
     """Made on first use, so that no connection is shared across a fork."""
+    # Or the collector walks every imported module in the middle of a plan.
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
     return connect(settings.need_database_url())
 
 

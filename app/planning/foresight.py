@@ -20,7 +20,7 @@ PRICES_AHEAD_SECONDS = 9 * 24 * 3600
 """How far prices are needed, to find a coming day of each kind."""
 
 _ARRIVALS_SECONDS, _HORIZON_SECONDS = 14 * 3600, 24 * 3600
-_ALIKE_DAYS, _USUAL_DAYS = 12, 6
+_ALIKE_DAYS, _USUAL_DAYS = 12, 8
 # A period's peak is set by its worst day, which a handful of ordinary ones would never show. So there are also crowded
 # scenarios, of these probabilities, with a spread that is somewhat wider than the record's and never very small.
 _CROWDED = (0.15, 0.05, 0.01)
