@@ -22,10 +22,15 @@ from simulator.tracking import SCENARIOS, simulate
 from tests import fleet as virtual
 from tests.harness import KEY, TAG, Operator, Server, eventually
 
+STATION = Tuning(c1=10)
+"""What suits a large station. The default weight of wear lets a site of a few cars reach its setpoint."""
+
 
 def scenarios(**changes):
     with Pool() as pool:
-        for name, metrics in zip(SCENARIOS, pool.map(partial(simulate, **changes), SCENARIOS), strict=True):
+        for name, metrics in zip(
+            SCENARIOS, pool.map(partial(simulate, tuning=STATION, **changes), SCENARIOS), strict=True
+        ):
             print(
                 f"{name}: congestion {metrics.congestion:.3f}, error {metrics.tracking_error_kw:.2f} kW of "
                 f"{metrics.mean_setpoint_kw:.0f} kW, temperature {metrics.temperature:.2f}, "
