@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 
 import psycopg
@@ -40,6 +40,14 @@ async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: 
                 log.info("%s works again", name)
             failing = False
         await asyncio.sleep(_RETRY_SECONDS if failing else pause_seconds)
+
+
+async def stop(tasks: Collection[asyncio.Task[None]]) -> None:
+    """Cancels until all have ended: a cancelled query can raise its rollback's error, which `repeat` outlives."""
+    while tasks:
+        for task in tasks:
+            task.cancel()
+        _, tasks = await asyncio.wait(tasks, timeout=_RETRY_SECONDS / 2)
 
 
 class Coordinator:

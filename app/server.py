@@ -15,7 +15,7 @@ from app.api import health, metrics, problems, setpoints
 from app.chargers.presence import BEAT_SECONDS
 from app.commands.relay import Relay
 from app.console import arrival, driver, operator
-from app.coordinator import Coordinator, repeat
+from app.coordinator import Coordinator, repeat, stop
 from app.gateway.hub import Hub
 from app.messages.journal import FLUSH_SECONDS
 from app.notices.outbox import Outbox
@@ -49,10 +49,8 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
         tasks = [asyncio.create_task(chore) for chore in chores]
         on_start()
         yield
-        for task in tasks:
-            task.cancel()
+        await stop(tasks)
         outbox.close()
-        await asyncio.wait(tasks)
         await hub.close()
         await relay.close()
         await runtime.database.engine.dispose()

@@ -29,6 +29,7 @@ class SiteLoop:
         self._woken, self._pressing = asyncio.Event(), asyncio.Event()
         self._next_round: asyncio.Event = asyncio.Event()
         self._unread: Mapping[str, list[int]] = {}
+        self._stopped = False
         self._task = asyncio.create_task(self._run())
 
     def wake(self, *, pressing: bool = False) -> None:
@@ -45,12 +46,13 @@ class SiteLoop:
         return self._unread.get(link.charger_id, [])
 
     def stop(self) -> None:
+        self._stopped = True  # A cancelled query can raise an error instead, which a pass outlives.
         self._task.cancel()
 
     async def _run(self) -> None:
         logs.context.set({"site": self._site_id})
         sleep_seconds = _LONGEST_SLEEP_SECONDS
-        while True:
+        while not self._stopped:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._woken.wait(), sleep_seconds)
             async with self._turns.take(self._pressing):

@@ -1,5 +1,6 @@
 """Writes the message log behind the traffic. No charger waits for it, and a crash loses its last moment."""
 
+import asyncio
 from collections import deque
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
@@ -38,6 +39,7 @@ class Journal:
         self._database, self._enabled = database, enabled
         self._lines: deque[Line] = deque()
         self._bytes = 0
+        self._writing: asyncio.Task[None] | None = None
 
     def add(self, line: Line) -> None:
         if not self._enabled:
@@ -50,10 +52,16 @@ class Journal:
 
     async def flush(self) -> None:
         while self._lines:
-            lines = [self._lines[index] for index in range(min(_MOST_PER_WRITE, len(self._lines)))]
-            await self._database.copy(Message, Line._fields, map(_row, lines))
-            for _ in lines:
-                self._bytes -= self._lines.popleft().size
+            if self._writing is None or self._writing.done():
+                self._writing = asyncio.create_task(self._write())
+            # A cancelled COPY spoils its connection, and may or may not have been committed.
+            await asyncio.shield(self._writing)
+
+    async def _write(self) -> None:
+        lines = [self._lines[index] for index in range(min(_MOST_PER_WRITE, len(self._lines)))]
+        await self._database.copy(Message, Line._fields, map(_row, lines))
+        for _ in lines:
+            self._bytes -= self._lines.popleft().size
 
 
 def _row(line: Line) -> tuple[Any, ...]:
