@@ -17,7 +17,7 @@ test: .venv/dev.stamp
 test-slow: .venv/dev.stamp
 	$(BIN)/pytest -m slow $(ARGS)
 
-# About half an hour, on a machine that is doing nothing else.
+# About 45 minutes, on a machine that is doing nothing else.
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.tracking step latency
