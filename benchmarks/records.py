@@ -74,7 +74,7 @@ async def browse(api, options):
     sites, count = await make_sites(api, SITES, CHARGERS_EACH), options["sessions"]
     places = SITES * CHARGERS_EACH
     sql(api.server, _FILL.format(sessions=count, places=places, readings=READINGS_EACH, tokens=TOKENS, days=DAYS))
-    sql(api.server, "ANALYZE")
+    sql(api.server, "VACUUM ANALYZE")  # As autovacuum would have done over the years.
     print(f"{count:,} sessions and {sql(api.server, 'SELECT count(*) FROM readings'):,} readings", flush=True)
     chargers = [each for fleet in sites.values() for each in fleet]
     await gradually([each.boot for each in chargers])

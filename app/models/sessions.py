@@ -1,10 +1,15 @@
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ARRAY, BigInteger, Double, ForeignKey, Index, Integer, UniqueConstraint, text
+from sqlalchemy import ARRAY, BigInteger, Computed, Double, ForeignKey, Index, Integer, UniqueConstraint, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Base, Json, Serial, by_age
+
+
+def _once_ended(expression: str) -> Computed:
+    """For indexing. If the running total were indexed, each reading would write to every index of the table."""
+    return Computed(f"CASE WHEN ended_at IS NOT NULL THEN {expression} ELSE NULL END", persisted=True)
 
 
 class Session(Base):
@@ -13,8 +18,9 @@ class Session(Base):
     __tablename__ = "sessions"
     __table_args__ = (
         Index(None, "site_id", "id"),
-        Index(None, "site_id", "started_at"),
-        Index(None, "site_id", "ended_at"),
+        # A site's rows lie scattered among the others', so reports read these two indexes alone.
+        Index(None, "site_id", "started_at", postgresql_include=["final_net_wh", "flat_out_kw"]),
+        Index(None, "site_id", "ended_at", postgresql_include=["final_wh", "cost", "uncontrolled_cost"]),
         Index(None, "started_at"),
         Index(None, "ended_at"),
         Index("ix_sessions_token", text("lower(id_tag)"), "id"),
@@ -96,6 +102,8 @@ class Session(Base):
     cost_lines: Mapped[Json | None] = mapped_column(deferred=True)
     flat_out_kw: Mapped[float | None]
     uncontrolled_cost: Mapped[Decimal | None]
+    final_wh: Mapped[float | None] = mapped_column(_once_ended("energy_wh"), deferred=True)
+    final_net_wh: Mapped[float | None] = mapped_column(_once_ended("energy_wh - drained_wh"), deferred=True)
 
     @property
     def energy_kwh(self) -> float:

@@ -81,7 +81,7 @@ def _report(db: Db, site: Site, until: datetime, now: datetime) -> Report:
         select(
             func.count(),
             func.count(Session.cost),
-            func.coalesce(func.sum(Session.energy_wh), 0),
+            func.coalesce(func.sum(Session.final_wh), 0),
             func.coalesce(func.sum(Session.cost), 0),
             func.coalesce(func.sum(Session.uncontrolled_cost - Session.cost), 0),
         ).where(*ended)
@@ -124,15 +124,11 @@ def _demand_cost(peaks: Sequence[tuple[Decimal, float]]) -> Decimal:
 
 def _stays(db: Db, site: Site, start: datetime, end: datetime, now: datetime) -> Floats:
     """Rows of arrival, kWh and kW. Running sessions count too, as they do in the real peak."""
-    came = (Session.site_id == site.id, Session.started_at >= start, Session.started_at < end, Session.energy_wh > 0)
-    finished = (
-        func.date_part("epoch", Session.started_at),
-        func.greatest(Session.energy_wh - Session.drained_wh, 0) / 1000,
-        Session.flat_out_kw,
-    )
-    stays = [read_numbers(db, finished, *came, Session.ended_at.is_not(None), Session.flat_out_kw > 0)]
+    came = (Session.site_id == site.id, Session.started_at >= start, Session.started_at < end)
+    finished = (func.date_part("epoch", Session.started_at), Session.final_net_wh / 1000, Session.flat_out_kw)
+    stays = [read_numbers(db, finished, *came, Session.final_net_wh > 0, Session.flat_out_kw > 0)]
     running = select(Session, Charger).join(Charger, Charger.id == Session.charger_id)
-    for session, charger in db.execute(running.where(*came, Session.ended_at.is_(None))):
+    for session, charger in db.execute(running.where(*came, Session.ended_at.is_(None), Session.energy_wh > 0)):
         max_kw = flat_out_kw(session, charger, (now - session.started_at).total_seconds())
         stays.append(np.array([session.started_at.timestamp(), max(0.0, session.net_kwh), max_kw]))
     return np.vstack(stays)

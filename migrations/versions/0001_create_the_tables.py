@@ -164,6 +164,18 @@ def upgrade() -> None:
         sa.Column("cost_lines", postgresql.JSONB(none_as_null=True, astext_type=sa.Text()), nullable=True),
         sa.Column("flat_out_kw", sa.Double(), nullable=True),
         sa.Column("uncontrolled_cost", sa.Numeric(), nullable=True),
+        sa.Column(
+            "final_wh",
+            sa.Double(),
+            sa.Computed("CASE WHEN ended_at IS NOT NULL THEN energy_wh ELSE NULL END", persisted=True),
+            nullable=True,
+        ),
+        sa.Column(
+            "final_net_wh",
+            sa.Double(),
+            sa.Computed("CASE WHEN ended_at IS NOT NULL THEN energy_wh - drained_wh ELSE NULL END", persisted=True),
+            nullable=True,
+        ),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_sessions")),
     )
     op.create_index(
@@ -172,9 +184,21 @@ def upgrade() -> None:
     op.create_index(op.f("ix_sessions_charger_id_reference"), "sessions", ["charger_id", "reference"], unique=False)
     op.create_index(op.f("ix_sessions_charger_id_start_key"), "sessions", ["charger_id", "start_key"], unique=False)
     op.create_index(op.f("ix_sessions_ended_at"), "sessions", ["ended_at"], unique=False)
-    op.create_index(op.f("ix_sessions_site_id_ended_at"), "sessions", ["site_id", "ended_at"], unique=False)
+    op.create_index(
+        op.f("ix_sessions_site_id_ended_at"),
+        "sessions",
+        ["site_id", "ended_at"],
+        unique=False,
+        postgresql_include=["final_wh", "cost", "uncontrolled_cost"],
+    )
     op.create_index(op.f("ix_sessions_site_id_id"), "sessions", ["site_id", "id"], unique=False)
-    op.create_index(op.f("ix_sessions_site_id_started_at"), "sessions", ["site_id", "started_at"], unique=False)
+    op.create_index(
+        op.f("ix_sessions_site_id_started_at"),
+        "sessions",
+        ["site_id", "started_at"],
+        unique=False,
+        postgresql_include=["final_net_wh", "flat_out_kw"],
+    )
     op.create_index(op.f("ix_sessions_started_at"), "sessions", ["started_at"], unique=False)
     op.create_index("ix_sessions_token", "sessions", [sa.literal_column("lower(id_tag)"), "id"], unique=False)
     op.create_index(
