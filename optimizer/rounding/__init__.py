@@ -15,6 +15,7 @@ from optimizer.rounding.board import Board
 from optimizer.rounding.cycles import Cycle
 from optimizer.rounding.spare import share_spare, spare_load_kw
 from optimizer.rounding.supply import DEFAULT_MAX_PERIODS, Held, Rounded, Spare, Supply
+from optimizer.rounding.swaps import SHORT_BY_KWH, make_cheaper, make_room
 from optimizer.strategies import solve
 
 __all__ = [
@@ -33,12 +34,9 @@ _DEARER_BY = 0.01
 _LATER_BY_HOURS, _ONE_CAR_LATER_BY_HOURS = 0.25, 1.5
 _URGENT_LATER_BY_HOURS = 0.05
 _IDLE_NOW = 0.1
-_SHORT_BY_KWH = 0.02
 _SURPLUS_KWH = 0.5
 _OFF_SHARE = 0.03
 _ASTRAY = 0.15
-
-_MOST_SWAPS = 100
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ def _round_with_discharge(plan: Plan, supplies: Sequence[Supply], guard_hours: f
         charge_kw[car] = np.diff(np.minimum(before_kwh, cycle.charge_kwh), prepend=0) / problem.slot_hours
     rounded = round_plan(replace(plan, problem=rest, power_kw=charge_kw), charging, guard_hours)
     spilled_kwh = {car: cycle.spilled_kwh(rounded.amps[car]) for car, cycle in cycles.items()}
-    if max(spilled_kwh.values()) > _SHORT_BY_KWH:
+    if max(spilled_kwh.values()) > SHORT_BY_KWH:
         for car, kwh in spilled_kwh.items():
             cars[car] = replace(cars[car], energy_kwh=cars[car].energy_kwh + kwh)
         rest = replace(rest, cars=tuple(cars))
@@ -133,7 +131,8 @@ def _round(plan: Plan, supplies: Sequence[Supply], guard_hours: float, keep: lis
         board.place(car, np.maximum(down, board.amps[car]))
     for car in moving:
         board.fill(car, shares_kwh[car])
-    _make_room(board, moving, shares_kwh)
+    make_room(board, moving, shares_kwh)
+    make_cheaper(board, moving, shares_kwh)
     for car in moving:
         if plan.shortfall_kwh[car]:
             board.fill(car, problem.firm_kwh[car])
@@ -151,33 +150,6 @@ def _firm_kwh(plan: Plan, supplies: Sequence[Supply]) -> Floats:
     return np.maximum(plan.problem.firm_kwh, plan.energy_kwh) - np.array(
         [supply.margin_kwh for supply in supplies], dtype=np.float64
     )
-
-
-def _make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:
-    """Let each car that is short of its share choose before one other car, where that leaves both better off."""
-
-    def missing(car: int) -> float:
-        return max(0.0, float(shares_kwh[car]) - board.energy_kwh(car))
-
-    swaps = 0
-    for short in sorted(cars, key=missing, reverse=True):
-        for other in reversed(cars):
-            if missing(short) <= _SHORT_BY_KWH or swaps >= _MOST_SWAPS:
-                break
-            if other == short or not board.amps[other, board.problem.present[short]].any():
-                continue
-            if board.problem.cars[other].priority > board.problem.cars[short].priority and missing(other) > 0:
-                continue
-            swaps += 1
-            before, worst = board.amps[[short, other]], (missing(short), missing(other))
-            board.place(other, board.unpaused(other, before[1]))
-            board.fill(short, shares_kwh[short])
-            board.place(other, np.minimum(before[1], board.ceiling(other)))
-            board.fill(other, shares_kwh[other])
-            after = missing(short), missing(other)
-            if max(after) >= max(worst) or sum(after) > sum(worst):
-                board.place(short, before[0])
-                board.place(other, before[1])
 
 
 def _lateness_hours(plan: Plan, power_kw: Floats) -> Floats:
@@ -211,7 +183,7 @@ def _worth_keeping(plan: Plan, supplies: Sequence[Supply], fresh: _Outcome) -> l
 
 def _leeway_kwh(plan: Plan, fresh: _Outcome) -> Floats:
     """A need that can be met must be. A share of a shortfall need not be exact."""
-    return np.where(fresh.missing_kwh > _SHORT_BY_KWH, _OFF_SHARE * plan.energy_kwh, 0) + _SHORT_BY_KWH
+    return np.where(fresh.missing_kwh > SHORT_BY_KWH, _OFF_SHARE * plan.energy_kwh, 0) + SHORT_BY_KWH
 
 
 def _nearly_as_good(plan: Plan, thrifty: _Outcome, fresh: _Outcome) -> bool:

@@ -22,7 +22,7 @@ class Board:
         self.amps = np.zeros(problem.shape, dtype=np.int64)
         self.planned_amps = plan.power_kw / np.array([supply.kw_per_amp for supply in supplies])[:, None]
         self.room = Headroom(problem)
-        self._guard_hours, self._prices = guard_hours, problem.marginal_prices(plan.load_kw)
+        self._guard_hours, self.prices = guard_hours, problem.marginal_prices(plan.load_kw)
         self._most_amps = [np.inf if supply.most_amps is None else supply.most_amps for supply in supplies]
         for car, taper in problem.tapers.items():
             # Only where the plan has it is the car known to be in a stage that takes more than the last.
@@ -78,7 +78,7 @@ class Board:
 
         if self._is_short(car, amps, wanted_kwh):
             apart = np.convolve(np.pad(amps, 1), [1, 1, 1], "valid") == 0
-            costs = self.problem.middle_hours if self.problem.cars[car].urgent else self._prices
+            costs = self.problem.middle_hours if self.problem.cars[car].urgent else self.prices
             cheapest_first = np.lexsort((amps == 0, apart, costs))
             self._top_up(car, amps, wanted_kwh, unbilled, cheapest_first)
             if self._is_short(car, amps, wanted_kwh):
@@ -127,7 +127,7 @@ class Board:
     def _shorten(self, car: int, amps: Ints, wanted_kwh: float, unbilled: Ints) -> Ints:
         """The best of a few ways to say much the same in as few periods as the charger can hold."""
         supply, problem = self.supplies[car], self.problem
-        hours, prices, most = problem.slot_hours, self._prices, supply.max_periods
+        hours, prices, most = problem.slot_hours, self.prices, supply.max_periods
         highest = self.ceiling(car)
 
         def missing(amps: Ints) -> float:

@@ -73,6 +73,17 @@ def test_twenty_four_periods_cost_little_on_average_under_prices_that_jump_every
     assert np.mean([bill_ratio(seed, max_periods=24) for seed in range(6)]) <= 1.03
 
 
+@pytest.mark.parametrize("first_slot_hours", np.linspace(0.02, 0.25, 12))
+def test_what_rounding_takes_from_a_car_comes_from_one_that_can_wait_and_not_from_dear_hours(first_slot_hours):
+    needs = [(15.1, 24), (18.1, 28), (25.1, 32), (30.1, 32), (22.1, 36)]
+    cars = [Car(str(slot + kwh), 0, slot, kwh, 22.08) for kwh, slot in needs]
+    problem = make(cars, [0.9] * 12 + [0.05] * 24, 33.12, slot_hours=0.25)
+    problem = replace(problem, slot_hours=np.where(np.arange(36) == 12, first_slot_hours, 0.25))
+    amps = round_plan(solve(problem), [Supply(0.69)] * len(cars), guard_hours=10 / 3600).amps
+    assert not amps[:, :12].any()
+    assert np.all(amps * 0.69 @ problem.slot_hours >= problem.needs_kwh)
+
+
 def test_cars_take_turns_when_shares_are_under_the_minimum():
     problem = make([Car(name, 0, 12, 2.3, 7.36) for name in "abc"], [1] * 12, 10 * KW_PER_AMP, slot_hours=0.25)
     amps = rounded(problem, "even")
