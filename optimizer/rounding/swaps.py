@@ -36,7 +36,7 @@ def make_room(board: Board, cars: list[int], shares_kwh: Floats) -> None:
 
 
 def make_cheaper(board: Board, cars: list[int], shares_kwh: Floats) -> None:
-    """For each car that was pushed into dearer hours than its plan's, where that lowers the bill and costs no energy."""
+    """For each car that was pushed into dearer hours than its plan's, where that is cheaper and costs no energy."""
     problem, swaps = board.problem, 0
     cars = [car for car in cars if not problem.cars[car].urgent and board.planned_amps[car].any()]
     notable = _NOTABLE_PART_OF_BILL * float(np.abs(board.prices) @ (board.room.load_kw * problem.slot_hours))

@@ -105,7 +105,9 @@ async def test_export_is_bounded_beside_an_offline_charger_and_generation(api, f
     first.go_offline()
     await api.alerted(site, "offline")
     second = await bidirectional(fleet, site)
-    await eventually(lambda: setpoints(second)[-1:] == [[-4140]])
+    await eventually(lambda: setpoints(second) and setpoints(second)[-1][:1] == [-4140])
+    stations, minutes = [first.station, second.station], [time.time() + 60 * each for each in range(300)]
+    assert max(sum(each.discharge_amps(each.outlet(1), at) for each in stations) for at in minutes) == 22
     await api.ok("PUT", f"/sites/{site}/generators/mill", {"kind": "wind", "rated_kw": 6})
     await eventually(lambda: setpoints(second)[-1] == [])
     await api.alerted(site, "overload_risk")
