@@ -76,6 +76,7 @@ async def test_the_examples_run_against_a_charger(tmp_path):
         server.stop()
 
 
+@pytest.mark.slow
 async def test_the_trial_certificates_let_a_charger_in(tmp_path):
     (script,), port = examples("docs/security.md", "ec="), free_port()
     script = script.replace("9443", str(port)).replace("chargeloom serve", "exec chargeloom serve")

@@ -65,6 +65,7 @@ async def test_serve_keeps_its_data_and_its_key_through_every_kind_of_stop(own_s
         assert all_gone(started)
 
 
+@pytest.mark.slow
 async def test_serve_keeps_its_servers_private_and_restarts_those_that_die(own_server, tmp_path):
     server = own_server.ready()
     started = family(server, tmp_path)

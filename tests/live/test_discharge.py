@@ -43,6 +43,7 @@ async def bidirectional(fleet, site, version="ocpp2.1", need=OPTED_IN, hours=5, 
     return charger
 
 
+@pytest.mark.slow
 async def test_a_car_discharges_when_dear_recharges_when_cheap_and_leaves_full(tmp_path):
     origin = time.time()
     server = Server(tmp_path, clock=json.dumps({"speed": SPEED, "wall_origin": origin, "origin": origin}))
@@ -106,23 +107,17 @@ async def test_export_is_bounded_beside_an_offline_charger_and_generation(api, f
     await api.alerted(site, "offline")
     second = await bidirectional(fleet, site)
     await eventually(lambda: setpoints(second) and setpoints(second)[-1][:1] == [-4140])
-    stations, minutes = [first.station, second.station], [time.time() + 60 * each for each in range(300)]
-    assert max(sum(each.discharge_amps(each.outlet(1), at) for each in stations) for at in minutes) == 22
+
+    def most_amps_together():
+        stations, minutes = [first.station, second.station], [time.time() + 60 * each for each in range(300)]
+        return max(sum(each.discharge_amps(each.outlet(1), at) for each in stations) for at in minutes)
+
+    assert most_amps_together() == 22
     await api.ok("PUT", f"/sites/{site}/generators/mill", {"kind": "wind", "rated_kw": 6})
     await eventually(lambda: setpoints(second)[-1] == [])
     await api.alerted(site, "overload_risk")
     first.go_online()
-    await eventually(
-        lambda: (
-            max(
-                sum(
-                    each.station.discharge_amps(each.station.outlet(1), time.time() + 5400) for each in (first, second)
-                ),
-                1,
-            )
-            == 13
-        )
-    )
+    await eventually(lambda: most_amps_together() == 13)
 
 
 async def test_a_charger_that_gives_more_than_it_was_asked_is_no_longer_trusted(api, wire):

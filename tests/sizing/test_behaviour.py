@@ -37,6 +37,7 @@ def test_too_few_sessions_are_refused():
         fit(workplace([0]), ZONE)
 
 
+@pytest.mark.slow
 async def test_a_sites_own_history_gives_weeks_that_replay_reads(api, wire, tmp_path):
     charger = await wire()
     for day in range(24, 0, -1):

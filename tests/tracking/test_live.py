@@ -33,10 +33,12 @@ async def test_chargers_follow_a_rising_and_a_falling_setpoint_and_then_the_plan
     await follows(fleet, site, 36)
 
     async def is_at_rest():
-        return (await api.ok("GET", f"/sites/{site}/flexibility"))["min_kw"] == 0
+        """No car is locked between two steps either, so the quiet has to outlast several locks."""
+        before = [len(profiles(each)) for each in fleet.chargers]
+        await asyncio.sleep(3)
+        is_free = (await api.ok("GET", f"/sites/{site}/flexibility"))["min_kw"] == 0
+        return is_free and before == [len(profiles(each)) for each in fleet.chargers]
 
-    await eventually(is_at_rest)
-    await asyncio.sleep(2)
     await eventually(is_at_rest)
     assert [limit(each) for each in fleet.chargers] == approx([26, 13, 13], abs=5)
     sent = [len(profiles(each)) for each in fleet.chargers]
