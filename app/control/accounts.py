@@ -15,6 +15,7 @@ from app import series
 from app.chargers import capabilities
 from app.chargers.electrics import electrics
 from app.clock import Clock, moment
+from app.control import trials
 from app.control.grants import Form, Grant, Outcome, Purpose, Reason
 from app.control.ledger import Account, Ledger, Occupant, Timing
 from app.control.wiring import Wiring, meter_is_stale
@@ -92,6 +93,7 @@ def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
                     _occupant(wiring, charger, connector, session, policies[session.id], plan) if session else None
                 )
                 accounts.append(account(wiring, charger, connector, grants[charger.id, connector.id], occupant))
+    accounts = trials.applied(db, wiring, accounts)
     timing = Timing(site.settle_seconds, site.clock_skew_seconds, PATIENCE_WALL_SECONDS * clock.speed)
     ledger = Ledger(wiring.bounds, accounts, timing, now.timestamp())
     return SiteState(wiring, ledger, {session.id: session for session in active}, policies, plan)
@@ -197,11 +199,12 @@ def account(
 ) -> Account:
     feed, chosen = electrics(wiring.site, connector), capabilities.overrides(charger)
     in_watts = capabilities.rate_unit(charger, connector) == "W"
-    default_amps = floor(min(wiring.site.fallback_amps, feed.rating_amps))
+    default_amps = 0 if connector.unproven else floor(min(wiring.site.fallback_amps, feed.rating_amps))
+    weights = wiring.weights(charger, connector, feed)
     return Account(
         charger_id=charger.id,
         connector_id=connector.id,
-        weights=wiring.weights(charger, connector, feed),
+        weights=(0.0,) * len(weights) if connector.unproven else weights,
         rating_amps=feed.rating_amps,
         min_amps=connector.min_amps,
         default_amps=default_amps if default_amps >= connector.min_amps else 0,
@@ -212,7 +215,8 @@ def account(
             stack_level=chosen.stack_level,
         ),
         max_periods=capabilities.max_periods(charger),
-        default_only=chosen.default_profile_only,
+        # A session's own profile has to name it, which it cannot if the charger never started one.
+        default_only=chosen.default_profile_only or (session is not None and not session.reference),
         can_pause=chosen.can_pause,
         zero_default=chosen.zero_default,
         trusted=not (chosen.forgets_profiles or connector.overdrawn_at),

@@ -6,7 +6,7 @@ from typing import Any
 from app import events
 from app.db import Db
 from app.events import Receipt, Report
-from app.intake import chargers, lifecycle, needs
+from app.intake import chargers, clocks, lifecycle, needs
 from app.intake.batch import Batch, Intake
 
 _HANDLERS: dict[type, Callable[[Intake, Any], None]] = {
@@ -43,6 +43,7 @@ def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
         chargers.heard(intake, events.Heard())
         for event in report.events:
             batch.write_ledger(before=charger, is_an_answer=isinstance(event, events.ProfileAnswered))
+            clocks.observe(intake, event)
             _HANDLERS[type(event)](intake, event)
         receipts.append(intake.receipt)
     batch.finish()

@@ -107,6 +107,10 @@ def measured_idle(intake: Intake, connector_id: int | None, measurement: Measure
         _check_obedience(intake, connector, draw)
 
 
+def measured_station(intake: Intake, measurement: Measurement, at: datetime) -> None:
+    """A reading of the meter that all of a charger's connectors are behind."""
+
+
 def _draw(
     intake: Intake,
     connector: Connector,

@@ -6,16 +6,13 @@ from typing import Any
 
 from app.chargers.electrics import electrics
 from app.events import Measurement
-from app.intake import discharge, draw
+from app.intake import clocks, discharge, draw
 from app.intake.batch import Intake, digest
 from app.models import Session
 
 # A rise this far beyond what the connector could have delivered is another register, not energy.
 _ABSURD_WH = 200_000
 _UNRATED_KW = 400
-# Two readings that are as far apart by the charger's clock as by ours were sent live, and so show its clock's error.
-_CLOCK_CHECK_GAP = timedelta(seconds=20)
-_CLOCK_CHECK_SLACK = timedelta(seconds=3)
 
 
 def in_wh(intake: Intake, register: float) -> float:
@@ -65,7 +62,7 @@ def take(
         elif session is None:
             draw.measured_idle(intake, connector_id, measurement, at)
     if session is not None and timed and intake.in_real_time:
-        _check_clock(intake, session, timed[-1][1])
+        clocks.check(intake, session, timed[-1][1])
 
 
 def _store(
@@ -130,16 +127,3 @@ def _count(intake: Intake, session: Session, register_wh: float, at: datetime) -
     intake.batch.demand.add(session.site_id, since, at, charging_kwh=gained_kwh)
     session.energy_wh += min(gains)
     session.metered_at = max(session.metered_at, at)
-
-
-def _check_clock(intake: Intake, session: Session, measurement: Measurement) -> None:
-    taken_at = intake.believed(measurement.at)
-    if taken_at is None or (session.read_at and intake.now - session.read_at < _CLOCK_CHECK_GAP):
-        return
-    offset = (intake.now - taken_at).total_seconds()
-    slack = _CLOCK_CHECK_SLACK.total_seconds()
-    agrees = session.read_lag_seconds is not None and abs(offset - session.read_lag_seconds) <= slack
-    if agrees and abs(offset - (intake.charger.clock_offset_seconds or 0)) > slack:
-        intake.charger.clock_offset_seconds = round(offset)
-        intake.redispatch()
-    session.read_at, session.read_lag_seconds = intake.now, offset

@@ -1,7 +1,7 @@
 from datetime import datetime
 from uuid import UUID
 
-from sqlalchemy import ARRAY, ForeignKey, ForeignKeyConstraint, Text
+from sqlalchemy import ARRAY, ForeignKey, ForeignKeyConstraint, Text, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.models.base import Base, Json, new_driver_code
@@ -29,6 +29,8 @@ class Charger(Base):
     password_hash: Mapped[str | None]
     next_password_hashes: Mapped[list[str]] = mapped_column(ARRAY(Text), default=list)
     """Passwords that it was sent and has not confirmed. It may come back with any of them."""
+    access: Mapped[str | None]
+    """Its site's unless given."""
     overrides: Mapped[Json] = mapped_column(default=dict)
     reported: Mapped[Json] = mapped_column(default=dict)
     """The capabilities that the charger claims."""
@@ -57,6 +59,11 @@ class Charger(Base):
     def online(self) -> bool:
         return self.gateway_id is not None
 
+    @property
+    def is_free(self) -> bool:
+        """Whether any car may charge on it, with any tag or none."""
+        return (self.access or self.site.access) == "free"
+
     def connector(self, connector_id: int | None) -> "Connector | None":
         return next((connector for connector in self.connectors if connector.id == connector_id), None)
 
@@ -76,6 +83,8 @@ class Connector(Base):
     line_to_line: Mapped[bool]
     discovered: Mapped[bool] = mapped_column(default=False)
     """The charger reported it, and the operator has not described it."""
+    unproven: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Only a status has named it, and no car has shown that it exists. It holds no capacity until one does."""
 
     driver_code: Mapped[str] = mapped_column(unique=True, default=new_driver_code)
     limit_amps: Mapped[float | None]
@@ -85,6 +94,12 @@ class Connector(Base):
     status: Mapped[str | None]
     status_at: Mapped[datetime | None]
     error_code: Mapped[str | None]
+    plugs: Mapped[Json | None]
+    """Where it has several plugs, the latest status of each."""
+    last_end: Mapped[str | None]
+    """How the last session ended, while that still matters: `stopped` or `presumed`."""
+    register: Mapped[Json | None]
+    """What is known of its energy register between sessions."""
     overdrawn_at: Mapped[datetime | None]
     overdrawn_amps: Mapped[float | None]
     obeying_since: Mapped[datetime | None]

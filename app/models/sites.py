@@ -28,6 +28,7 @@ class Site(Base):
     driver_access: Mapped[str]
     driver_charge_now: Mapped[bool]
     simulated: Mapped[bool]
+    access: Mapped[str] = mapped_column(server_default="tokens")
     tracking: Mapped[Json]
     pareto: Mapped[Json]
     scheduling_window: Mapped[bool]
