@@ -2,12 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from math import inf
-from typing import Any
+from typing import Any, Literal
 
 Payload = dict[str, Any]
+Origin = Literal["schedule", "valid_from", "session"]
 
 SESSION, DEFAULT, MAXIMUM = "TxProfile", "TxDefaultProfile", "maximum"
 
@@ -26,6 +27,7 @@ class Profile:
     offsets: tuple[int, ...]
     limits: tuple[float, ...]
     """Negative for a discharge."""
+    valid_from: float | None = None
 
     @classmethod
     def parse(cls, request: Payload) -> "Profile":
@@ -46,16 +48,26 @@ class Profile:
             unit=schedule["chargingRateUnit"],
             offsets=tuple(period["startPeriod"] for period in schedule["chargingSchedulePeriod"]),
             limits=tuple(map(_limit, schedule["chargingSchedulePeriod"])),
+            valid_from=datetime.fromisoformat(body["validFrom"]).timestamp() if "validFrom" in body else None,
         )
+
+    def counted_from(self, origin: Origin) -> "Profile":
+        """As it is read by a charger that counts its periods from there."""
+        if origin == "schedule" or self.start is None:
+            return self
+        return replace(self, start=self.valid_from if origin == "valid_from" else None)
 
     def limit(self, time: float, began: float) -> float | None:
         """None while it does not apply. `began` is when the transaction did."""
+        if self.valid_from is not None and time < self.valid_from:
+            return None
         elapsed = time - (began if self.start is None else self.start)
         return self.limits[bisect_right(self.offsets, elapsed) - 1] if 0 <= elapsed < self.duration else None
 
     def changes(self, began: float) -> list[float]:
         start = began if self.start is None else self.start
-        return [start + offset for offset in (*self.offsets, self.duration) if offset != inf]
+        steps = [start + offset for offset in (*self.offsets, self.duration) if offset != inf]
+        return steps if self.valid_from is None else [self.valid_from, *steps]
 
     def takes_place_of(self, other: "Profile") -> bool:
         return (self.outlet, self.purpose, self.stack_level) == (other.outlet, other.purpose, other.stack_level)

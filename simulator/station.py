@@ -1,12 +1,13 @@
 """A charger's hardware and its cars, with no network: it holds profiles, limits current and meters energy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 
-from simulator.profiles import DEFAULT, SESSION, Payload, Profile, composite_amps
+from simulator.profiles import DEFAULT, SESSION, Origin, Payload, Profile, composite_amps
 
 MIN_AMPS = 6
+YEAR_2000 = 946_684_800
 
 
 @dataclass
@@ -71,6 +72,34 @@ class Quirks:
     clock_error_seconds: float = 0.0
     delay_seconds: float = 0.0
     """From accepting a profile to applying it."""
+    ignored_units: str = ""
+    """It accepts a profile in one of these units, and does not apply it."""
+    ignores_session_profiles: bool = False
+    """It accepts a TxProfile, and does not apply it."""
+    masks_below_level: int = 0
+    """A profile of its own hides those at lower stack levels, which leaves the car the outlet's rating."""
+    claimed_periods: int | None = None
+    """What it advertises, where that is not the `max_periods` that it really takes."""
+    ignores_steps: bool = False
+    """It holds a schedule's first period for ever."""
+    period_origin: Origin = "schedule"
+    """What it counts periods from. With `valid_from`, a profile that has none counts from the session's start."""
+    refuses_discharge: bool = False
+    dead_clock: bool = False
+    """Its clock starts from the year 2000, and is never set. This takes over `clock_error_seconds`."""
+    offers: tuple[str, ...] = ()
+    """Versions that it offers and cannot speak."""
+    ends_under_zero_default: bool = False
+    """It ends a session that starts under a default of zero."""
+    upset_by_setup: bool = False
+    """It reboots when it is configured."""
+    naive_zone: str | None = None
+    """Its timestamps are the local time of this zone, and name none."""
+    register_in_kwh: bool = False
+    """Its register counts kWh, and is labelled Wh."""
+    energy_only: bool = False
+    """Its readings have neither power nor current."""
+    register_step_wh: int = 1
 
 
 @dataclass
@@ -83,6 +112,14 @@ class Station:
     _lingering: list[tuple[float, tuple[Profile, ...]]] = field(default_factory=list)
     """Earlier sets of profiles that are still applied, each until a time."""
 
+    def __post_init__(self) -> None:
+        self._lose_the_time()
+
+    def _lose_the_time(self) -> None:
+        is_set = self.time + self.quirks.clock_error_seconds > YEAR_2000 + 365 * 86_400
+        if self.quirks.dead_clock and is_set:
+            self.quirks.clock_error_seconds = YEAR_2000 - self.time
+
     def outlet(self, outlet_id: int) -> Outlet:
         return next(outlet for outlet in self.outlets if outlet.id == outlet_id)
 
@@ -90,6 +127,9 @@ class Station:
         profile = Profile.parse(request)
         if not self._takes(profile):
             return "Rejected"
+        profile = profile.counted_from(self.quirks.period_origin)
+        if self.quirks.ignores_steps:
+            profile = replace(profile, offsets=profile.offsets[:1], limits=profile.limits[:1])
         kept = [other for other in self.profiles if other.id != profile.id]
         if self.version != "ocpp1.6" and any(profile.takes_place_of(other) for other in kept):
             return "Rejected"
@@ -109,7 +149,7 @@ class Station:
             and profile.unit in quirks.rate_units
             and len(profile.limits) <= quirks.max_periods
             and profile.offsets[0] == 0
-            and (self.version == "ocpp2.1" or min(profile.limits) >= 0)
+            and ((self.version == "ocpp2.1" and not quirks.refuses_discharge) or min(profile.limits) >= 0)
             and list(profile.offsets) == sorted(set(profile.offsets))
             and not (quirks.refuses_absolute and profile.start is not None)
         )
@@ -166,7 +206,15 @@ class Station:
     def _composite_amps(self, outlet: Outlet, time: float, *, new_car: bool = False) -> float:
         profiles = next((held for until, held in self._lingering if time < until), self.profiles)
         own_time, watts_per_amp = time + self.quirks.clock_error_seconds, outlet.volts * outlet.phases
-        return composite_amps(profiles, outlet.id, own_time, outlet.began, watts_per_amp, new_car=new_car)
+        applied = filter(self._applies, profiles)
+        return composite_amps(applied, outlet.id, own_time, outlet.began, watts_per_amp, new_car=new_car)
+
+    def _applies(self, profile: Profile) -> bool:
+        quirks = self.quirks
+        is_ignored = profile.unit in quirks.ignored_units or (
+            quirks.ignores_session_profiles and profile.purpose == SESSION
+        )
+        return not is_ignored and profile.stack_level >= quirks.masks_below_level
 
     def discharge_amps(self, outlet: Outlet, time: float) -> float:
         """What it will ask of its car."""
@@ -196,6 +244,7 @@ class Station:
         return {time for time in times if time > self.time}
 
     def advance(self, until: float) -> None:
+        self._lose_the_time()
         charging = [(outlet, outlet.car) for outlet in self.outlets if outlet.car]
         for end in [*sorted(time for time in self.changes() if time < until), until] if charging else []:
             for outlet, car in charging:
