@@ -17,8 +17,8 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
-from simulator.messages import MESSAGES, Message, Messages201, Sample, State, Transaction
-from simulator.profiles import Payload
+from simulator.messages import MESSAGES, Message, Messages201, Sample, State, Transaction, in_local_time
+from simulator.profiles import SESSION, Payload, composite_amps
 from simulator.station import Car, Outlet, Station
 
 Manner = Literal["accept", "reject", "ignore", "apply silently", "answer late"]
@@ -28,6 +28,8 @@ _RETRY_SECONDS = 0.5
 _TICK_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 120
 _SUMMONED_KWH = 30
+_PROFILE_ACTIONS = ("SetChargingProfile", "ClearChargingProfile")
+_SETUP_ACTIONS = ("GetConfiguration", "ChangeConfiguration", "GetVariables", "SetVariables", "GetBaseReport")
 
 
 @dataclass
@@ -56,6 +58,11 @@ class VirtualCharger:
     on_profile: Callable[[], None] = lambda: None
     received: list[Message] = field(default_factory=list)
     acknowledged: list[Message] = field(default_factory=list)
+    takes_triggers: bool = True
+    boot_seconds: float = 0
+    """How long it is away for when it restarts, by its own time."""
+    reset_ends_sessions: bool = False
+    """As most real ones do. The car stays plugged in, and a remote start takes it up again."""
 
     def __post_init__(self) -> None:
         self._messages = MESSAGES[self.station.version]
@@ -68,6 +75,8 @@ class VirtualCharger:
         self._socket: ClientConnection | None = None
         self._replies: dict[str, asyncio.Future[Payload | None]] = {}
         self._owes_boot = True
+        self._back_at = 0.0
+        self._left_plugged_in: dict[int, tuple[Car, Transaction]] = {}
 
     @property
     def is_idle(self) -> bool:
@@ -77,10 +86,12 @@ class VirtualCharger:
     def plug_in(self, outlet_id: int, car: Car, id_tag: str) -> None:
         self.station.advance(self.now())
         self.station.plug_in(outlet_id, car)
+        self._left_plugged_in.pop(outlet_id, None)
         outlet, transaction = self.station.outlet(outlet_id), Transaction(outlet_id, id_tag, self._messages.name())
         outlet.transaction, self._transactions[outlet_id] = transaction.id, transaction
         self._report_status(outlet_id)
         self._enqueue(partial(self._messages.start, transaction, self._sample(outlet)), starts=transaction)
+        self._end_under_zero_default(outlet)
 
     def report_need(self, outlet_id: int, energy_kwh: float, departure: float) -> None:
         """As a car does over ISO 15118. 1.6 cannot pass it on."""
@@ -88,6 +99,26 @@ class VirtualCharger:
         self._enqueue(partial(Messages201().needs, outlet_id, energy_kwh, departure, outlet.max_amps))
 
     def unplug(self, outlet_id: int) -> None:
+        if self._left_plugged_in.pop(outlet_id, None):
+            self._report_status(outlet_id)
+        else:
+            self._stop(outlet_id)
+
+    def end_session(self, outlet_id: int) -> None:
+        """By the charger's own doing: the car stays plugged in."""
+        if car := self.station.outlet(outlet_id).car:
+            self._transactions[outlet_id].state = "Finishing"
+            self._left_plugged_in[outlet_id] = car, self._transactions[outlet_id]
+            self._stop(outlet_id)
+
+    def _end_under_zero_default(self, outlet: Outlet) -> None:
+        station = self.station
+        if station.quirks.ends_under_zero_default:
+            has_own = any((each.purpose, each.outlet) == (SESSION, outlet.id) for each in station.profiles)
+            if not has_own and not composite_amps(station.profiles, outlet.id, self._own_time(), outlet.began, 1):
+                self.end_session(outlet.id)
+
+    def _stop(self, outlet_id: int) -> None:
         self.station.advance(self.now())
         transaction = self._transactions.pop(outlet_id)
         self.station.unplug(outlet_id)
@@ -106,23 +137,32 @@ class VirtualCharger:
     def reboot(self) -> None:
         """Its cars stay plugged in, and their transactions go on."""
         self.go_offline()
-        self._owes_boot = True
+        self.station.advance(self.now())
+        self.station.lose_contact()
+        self._owes_boot, self._back_at = True, self.now() + self.boot_seconds
         self.go_online()
+
+    def _reset(self) -> None:
+        self.reboot()
+        if self.reset_ends_sessions:
+            for outlet_id in list(self._transactions):
+                self.end_session(outlet_id)
 
     async def run(self) -> None:
         """Until it is cancelled."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._watch_outlets())
             while await self._allowed_online.wait():
-                with suppress(OSError, WebSocketException):
-                    await self._connect()
+                if self.now() >= self._back_at:
+                    with suppress(OSError, WebSocketException):
+                        await self._connect()
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _connect(self) -> None:
         credentials = base64.b64encode(f"{self.id}:{self.password}".encode()).decode()
         async with connect(
             f"{self.url}/{quote(self.id, safe='')}",
-            subprotocols=[Subprotocol(self.station.version)],
+            subprotocols=[Subprotocol(each) for each in (*self.station.quirks.offers, self.station.version)],
             additional_headers={"Authorization": f"Basic {credentials}"},
             proxy=None,
             ping_interval=None,
@@ -159,13 +199,17 @@ class VirtualCharger:
     async def _send_queue(self, socket: ClientConnection) -> None:
         while self._queue:
             first = self._queue[0]
-            first.message = first.message or first.build()
+            first.message = first.message or self._as_written(first.build())
             reply = await self._call(socket, first.message)
             if reply is None:
                 await asyncio.sleep(_RETRY_SECONDS)
                 continue
             self._queue.popleft()
             self.acknowledged.append(first.message)
+
+    def _as_written(self, message: Message) -> Message:
+        zone = self.station.quirks.naive_zone
+        return (message[0], in_local_time(message[1], zone)) if zone else message
 
     async def _call(self, socket: ClientConnection, message: Message) -> Payload | None:
         call_id = uuid.uuid4().hex
@@ -190,7 +234,14 @@ class VirtualCharger:
     async def _answer(self, socket: ClientConnection, call_id: str, action: str, request: Payload) -> None:
         self.received.append((action, request))
         manner, reply = self.manner, None
-        if action in ("SetChargingProfile", "ClearChargingProfile"):
+        if socket.subprotocol in self.station.quirks.offers:
+            # It checks what it hears against the version that it really speaks.
+            await socket.send(json.dumps([4, call_id, "FormationViolation", "", {}]))
+            return
+        if action in _SETUP_ACTIONS and self.station.quirks.upset_by_setup:
+            self.reboot()
+            return
+        if action in _PROFILE_ACTIONS:
             if manner == "answer late":
                 await asyncio.sleep(self.late_seconds)
             reply = {"status": "Rejected" if action == "SetChargingProfile" else "Unknown"}
@@ -212,22 +263,42 @@ class VirtualCharger:
         if action in ("RemoteStartTransaction", "RequestStartTransaction"):
             named = request.get("connectorId", request.get("evseId"))
             if outlets := [each for each in outlets if each.car is None and named in (None, each.id)]:
-                self.plug_in(outlets[0].id, Car(_SUMMONED_KWH), request.get("idTag") or request["idToken"]["idToken"])
+                car, _ = self._left_plugged_in.get(outlets[0].id, (Car(_SUMMONED_KWH), None))
+                self.plug_in(outlets[0].id, car, request.get("idTag") or request["idToken"]["idToken"])
         elif action in ("RemoteStopTransaction", "RequestStopTransaction"):
             if outlets := [each for each in outlets if each.transaction == str(request["transactionId"])]:
                 self.unplug(outlets[0].id)
         elif action == "Reset":
-            asyncio.get_running_loop().call_later(_RETRY_SECONDS, self.reboot)
+            asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._reset)
+        elif action == "TriggerMessage" and self.takes_triggers:
+            named = request.get("connectorId", request.get("evse", {}).get("id"))
+            asked = [each for each in outlets if named in (None, each.id)]
+            outlets = [each for each in asked if self._trigger(request["requestedMessage"], each)]
         elif action not in ("ClearCache", "ReserveNow", "CancelReservation"):
             return None
         return {"status": "Accepted" if outlets else "Rejected"}
+
+    def _trigger(self, wanted: str, outlet: Outlet) -> bool:
+        self.station.advance(self.now())
+        transaction = self._transactions.get(outlet.id)
+        if wanted == "MeterValues":
+            self._enqueue(partial(self._messages.meter, outlet.id, transaction, self._read_meter(outlet)))
+        elif wanted == "TransactionEvent" and transaction:
+            self._enqueue(partial(self._messages.reading, transaction, self._read_meter(outlet)))
+        elif wanted == "StatusNotification":
+            self._report_status(outlet.id)
+        elif wanted == "Heartbeat":
+            self._enqueue(lambda: ("Heartbeat", {}))
+        else:
+            return False
+        return True
 
     async def _watch_outlets(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             if self._transactions:
                 self.station.advance(self.now())
-            for outlet_id, transaction in self._transactions.items():
+            for outlet_id, transaction in list(self._transactions.items()):
                 outlet, now = self.station.outlet(outlet_id), self.station.time
                 offered, drawing = self.station.limit_amps(outlet, now), self.station.drawn_amps(outlet, now)
                 state: State = (
@@ -242,12 +313,17 @@ class VirtualCharger:
                 if state != transaction.state:
                     transaction.state = state
                     self._enqueue(partial(self._messages.state, transaction, self._own_time(), state))
+                self._end_under_zero_default(outlet)
 
     def _own_time(self) -> float:
         return self.station.time + self.station.quirks.clock_error_seconds
 
     def _sample(self, outlet: Outlet) -> Sample:
-        now = self._sampled_at[outlet.id] = self.station.time
+        self._sampled_at[outlet.id] = self.station.time
+        return self._read_meter(outlet)
+
+    def _read_meter(self, outlet: Outlet) -> Sample:
+        now, quirks = self.station.time, self.station.quirks
         amps = self.station.drawn_amps(outlet, now)
         by_phase = tuple(amps * (phase < outlet.car_phases) for phase in range(outlet.phases))
         given = int(outlet.export_register_wh), round(self.station.given_kw(outlet, now) * 1000, 1)
@@ -255,11 +331,16 @@ class VirtualCharger:
             self.station.drawn_kw(outlet, now) * 1000,
             given if self.station.version == "ocpp2.1" else None,
         )
-        return Sample(self._own_time(), int(outlet.register_wh), watts, by_phase, exported)
+        whole_wh = int(outlet.register_wh) // quirks.register_step_wh * quirks.register_step_wh
+        register = whole_wh / 1000 if quirks.register_in_kwh else whole_wh
+        if quirks.energy_only:
+            return Sample(self._own_time(), register, None, ())
+        return Sample(self._own_time(), register, watts, by_phase, exported)
 
     def _report_status(self, outlet_id: int) -> None:
         self.station.advance(self.now())
-        message = self._messages.status(outlet_id, self._own_time(), self._transactions.get(outlet_id))
+        _, transaction = self._left_plugged_in.get(outlet_id, (None, self._transactions.get(outlet_id)))
+        message = self._messages.status(outlet_id, self._own_time(), transaction)
         self._enqueue(lambda: message)
 
     def _enqueue(self, build: Callable[[], Message], starts: Transaction | None = None) -> None:

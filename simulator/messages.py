@@ -6,7 +6,9 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from datetime import datetime
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
 
 from simulator.profiles import Payload
 from simulator.station import Quirks
@@ -21,15 +23,17 @@ class Transaction:
     id_tag: str
     id: str | None = None
     """On 1.6 it is not known until the central system has answered the start."""
-    state: State | None = None
+    state: State | Literal["Finishing"] | None = None
+    """`Finishing` once the charger has ended it with the car still plugged in."""
     sequence: Iterator[int] = field(default_factory=itertools.count)
 
 
 @dataclass(frozen=True)
 class Sample:
     time: float
-    register_wh: int
-    watts: float
+    register_wh: float
+    """As the charger words it."""
+    watts: float | None
     amps: tuple[float, ...]
     exported: tuple[int, float] | None = None
     """The register and the watts."""
@@ -39,12 +43,25 @@ def iso(seconds: float) -> str:
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds))
 
 
+def in_local_time(value: Any, zone: str) -> Any:
+    """A payload with its timestamps as a clock on the wall shows them there, naming no zone."""
+    if isinstance(value, list):
+        return [in_local_time(each, zone) for each in value]
+    if not isinstance(value, dict):
+        return value
+    rewritten = {name: in_local_time(each, zone) for name, each in value.items()}
+    if "timestamp" in value:
+        local = datetime.fromisoformat(value["timestamp"]).astimezone(ZoneInfo(zone))
+        rewritten["timestamp"] = f"{local:%Y-%m-%dT%H:%M:%S}"
+    return rewritten
+
+
 def _values(sample: Sample) -> list[tuple[str, float, str, Payload]]:
     names = ("Energy.Active.Export.Register", "Wh"), ("Power.Active.Export", "W")
     return [
         *((name, value, unit, {}) for (name, unit), value in zip(names, sample.exported or (), strict=False)),
         ("Energy.Active.Import.Register", sample.register_wh, "Wh", {}),
-        ("Power.Active.Import", round(sample.watts, 1), "W", {}),
+        *([] if sample.watts is None else [("Power.Active.Import", round(sample.watts, 1), "W", {})]),
         *(("Current.Import", round(amps, 2), "A", {"phase": f"L{at}"}) for at, amps in enumerate(sample.amps, 1)),
     ]
 
@@ -62,6 +79,8 @@ class Messages(ABC):
     def state(self, transaction: Transaction, at: float, state: State) -> Message: ...
     @abstractmethod
     def reading(self, transaction: Transaction, sample: Sample) -> Message: ...
+    @abstractmethod
+    def meter(self, outlet: int, transaction: Transaction | None, sample: Sample) -> Message: ...
     @abstractmethod
     def stop(self, transaction: Transaction, sample: Sample) -> Message: ...
     @abstractmethod
@@ -88,7 +107,7 @@ class Messages16(Messages):
         return "StartTransaction", {
             "connectorId": transaction.outlet,
             "idTag": transaction.id_tag,
-            "meterStart": sample.register_wh,
+            "meterStart": int(sample.register_wh),
             "timestamp": iso(sample.time),
         }
 
@@ -97,22 +116,25 @@ class Messages16(Messages):
         return action, payload | {"status": state}
 
     def reading(self, transaction: Transaction, sample: Sample) -> Message:
+        return self.meter(transaction.outlet, transaction, sample)
+
+    def meter(self, outlet: int, transaction: Transaction | None, sample: Sample) -> Message:
         values = [
             {"measurand": name, "value": str(value), "unit": unit, **more}
             for name, value, unit, more in _values(sample)
         ]
         return "MeterValues", {
-            "connectorId": transaction.outlet,
-            "transactionId": int(transaction.id or -1),
+            "connectorId": outlet,
+            **({"transactionId": int(transaction.id or -1)} if transaction else {}),
             "meterValue": [{"timestamp": iso(sample.time), "sampledValue": values}],
         }
 
     def stop(self, transaction: Transaction, sample: Sample) -> Message:
         return "StopTransaction", {
             "transactionId": int(transaction.id or -1),
-            "meterStop": sample.register_wh,
+            "meterStop": int(sample.register_wh),
             "timestamp": iso(sample.time),
-            "reason": "EVDisconnected",
+            "reason": "Other" if transaction.state == "Finishing" else "EVDisconnected",
         }
 
     def settings(self, action: str, request: Payload, quirks: Quirks) -> Payload | None:
@@ -120,7 +142,7 @@ class Messages16(Messages):
             "ChargingScheduleAllowedChargingRateUnit": ",".join(
                 {"A": "Current", "W": "Power"}[unit] for unit in quirks.rate_units
             ),
-            "ChargingScheduleMaxPeriods": str(quirks.max_periods),
+            "ChargingScheduleMaxPeriods": str(quirks.claimed_periods or quirks.max_periods),
         }
         keys = [{"key": key, "readonly": True, "value": value} for key, value in values.items()]
         return {"configurationKey": keys} if action == "GetConfiguration" else None
@@ -156,12 +178,18 @@ class Messages201(Messages):
             "transactionInfo": {"transactionId": transaction.id, **info},
         }
         if sample is not None:
-            values = [
-                {"measurand": name, "value": value, "unitOfMeasure": {"unit": unit}, **more}
-                for name, value, unit, more in _values(sample)
-            ]
-            payload["meterValue"] = [{"timestamp": iso(at), "sampledValue": values}]
+            payload["meterValue"] = self._meter_value(at, sample)
         return "TransactionEvent", payload
+
+    def _meter_value(self, at: float, sample: Sample) -> list[Payload]:
+        values = [
+            {"measurand": name, "value": value, "unitOfMeasure": {"unit": unit}, **more}
+            for name, value, unit, more in _values(sample)
+        ]
+        return [{"timestamp": iso(at), "sampledValue": values}]
+
+    def meter(self, outlet: int, transaction: Transaction | None, sample: Sample) -> Message:
+        return "MeterValues", {"evseId": outlet, "meterValue": self._meter_value(sample.time, sample)}
 
     def start(self, transaction: Transaction, sample: Sample) -> Message:
         action, payload = self._event("Started", "Authorized", transaction, sample.time, sample)
@@ -175,10 +203,15 @@ class Messages201(Messages):
         return self._event("Updated", "MeterValuePeriodic", transaction, sample.time, sample)
 
     def stop(self, transaction: Transaction, sample: Sample) -> Message:
+        if transaction.state == "Finishing":
+            return self._event("Ended", "AbnormalCondition", transaction, sample.time, sample, stoppedReason="Other")
         return self._event("Ended", "EVDeparted", transaction, sample.time, sample, stoppedReason="EVDisconnected")
 
     def settings(self, action: str, request: Payload, quirks: Quirks) -> Payload | None:
-        values = {"RateUnit": ",".join(quirks.rate_units), "PeriodsPerSchedule": str(quirks.max_periods)}
+        values = {
+            "RateUnit": ",".join(quirks.rate_units),
+            "PeriodsPerSchedule": str(quirks.claimed_periods or quirks.max_periods),
+        }
         results = [
             {**asked, "attributeStatus": "Accepted", "attributeValue": values[asked["variable"]["name"]]}
             if asked["variable"]["name"] in values
