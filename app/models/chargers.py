@@ -47,6 +47,12 @@ class Charger(Base):
     status: Mapped[str | None]
     error_code: Mapped[str | None]
     clock_offset_seconds: Mapped[float | None]
+    clock: Mapped[Json | None]
+    """What its timestamps have shown of its clock, short of a measured offset."""
+    forms: Mapped[Json | None]
+    """What its refusals have shown of the profiles that it takes."""
+    main_meter: Mapped[Json | None]
+    """What is remembered of the meter that all its connectors are behind."""
     deviations: Mapped[int] = mapped_column(default=0)
     last_deviation: Mapped[str | None]
 
@@ -103,6 +109,10 @@ class Connector(Base):
     overdrawn_at: Mapped[datetime | None]
     overdrawn_amps: Mapped[float | None]
     obeying_since: Mapped[datetime | None]
+    wild_at: Mapped[datetime | None]
+    """When its latest sample came, if that showed more than it can carry."""
+    need_at: Mapped[datetime | None]
+    """When a car last reported its need, and so began to wait for a schedule."""
     early_need: Mapped[Json | None]
     """What a car reported before its session began."""
 

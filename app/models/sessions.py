@@ -95,6 +95,8 @@ class Session(Base):
     resting_from: Mapped[datetime | None]
     """From when it counts as taking nothing although offered."""
     drift_kwh: Mapped[float] = mapped_column(default=0.0)
+    excess: Mapped[Json | None]
+    """How far its register has run ahead of what its profiles allow."""
 
     cost: Mapped[Decimal | None]
     """This and the rest are set as it ends."""
