@@ -5,11 +5,12 @@ from datetime import datetime
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, computed_field
 
 from app.clock import moment
 from app.planning.cars import DONE_KWH, Candidate, Standing
 from app.planning.problem import Setting
+from app.planning.shortfall import is_noticed
 from app.planning.targets import finish, gain_kwh
 from app.sessions.needs import Need
 from app.steps import ZERO, Steps
@@ -43,6 +44,12 @@ class CarView(_View):
     shortfall_kwh: float
     expected_finish: datetime | None
     periods: list[PeriodView]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def is_short(self) -> bool:
+        """By enough for its driver to notice."""
+        return is_noticed(self.shortfall_kwh, self.need.energy_kwh)
 
 
 class SlotView(_View):

@@ -95,7 +95,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         },
         outlook=view.model_dump(mode="json"),
     )
-    has_alerts = view.shortfall_kwh > 0 or any(alert.kind in ANNOUNCED for alert in alerts(state))
+    has_alerts = any(car.is_short for car in view.cars) or any(alert.kind in ANNOUNCED for alert in alerts(state))
     return Draft(stored, _replan_at(candidates, view, ledger.now), has_alerts)
 
 

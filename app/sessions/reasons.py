@@ -55,11 +55,11 @@ def why(it: Situation) -> str:
         return f"{doing}. The site is following the grid or its solar power, and shares what there is by need."
     if it.limit_kw < 0:
         return f"Giving back {-it.limit_kw:.1f} kW while energy is worth more. It is charged again before it leaves."
-    if not it.limit_kw and not (it.car.planned_kwh or it.car.discharge_kwh or it.car.shortfall_kwh):
+    if not it.limit_kw and not (it.car.planned_kwh or it.car.discharge_kwh or it.car.is_short):
         return _BY_STANDING["done"]
     reason = _charging(it, it.car) if it.limit_kw else _waiting(it, it.car)
     short = f" It will be {it.car.shortfall_kwh:.1f} kWh short: there is not enough power or time before it leaves."
-    return reason + (short if it.car.shortfall_kwh >= 0.05 else "")
+    return reason + (short if it.car.is_short else "")
 
 
 def _charging(it: Situation, car: CarView) -> str:
@@ -79,7 +79,7 @@ def _charging(it: Situation, car: CarView) -> str:
         return f"{doing}, as there is nothing to gain by waiting."
     if later[0] <= min(later) + _SAME_PRICE:
         return f"{doing}, because power is now at its cheapest before the car leaves."
-    if car.shortfall_kwh:
+    if car.is_short:
         return f"{doing}, to get as much in as possible."
     also = " without a higher billed peak" if it.has_demand_charge else ""
     return f"{doing}, because the cheaper hours before it leaves cannot hold all that it needs{also}."

@@ -13,6 +13,7 @@ from app.control.exports import Exports
 from app.control.grants import Purpose
 from app.control.ledger import TOLERANCE, Account
 from app.control.wiring import meter_is_stale
+from app.planning.shortfall import is_noticed
 
 AlertKind = Literal[
     "overload_risk",
@@ -68,7 +69,7 @@ def _site_alerts(state: SiteState) -> Iterator[Alert]:
         if state.plan.fallback_reason:
             yield Alert(kind="solver_fallback", message=state.plan.fallback_reason)
         for car in state.plan.outlook["cars"]:
-            if car["shortfall_kwh"] and car["session"] in state.sessions:
+            if is_noticed(car["shortfall_kwh"], car["need"]["energy_kwh"]) and car["session"] in state.sessions:
                 message = f"session {car['session']} will be {car['shortfall_kwh']:.1f} kWh short"
                 place = {name: car[name] for name in ("charger", "connector", "session")}
                 yield Alert(kind="shortfall", message=message, **place)
@@ -119,5 +120,5 @@ def _connector_alerts(state: SiteState, account: Account) -> Iterator[Alert]:
     session = account.session and state.sessions[account.session.id]
     if session and session.resting_from and session.resting_from.timestamp() <= now:
         need = state.policies[session.id].need
-        if not need.is_guess and session.net_kwh < need.energy_kwh:
+        if not need.is_guess and is_noticed(need.energy_kwh - session.net_kwh, need.energy_kwh):
             yield alert("not_drawing", f"session {session.id} takes nothing when offered: the car is full or asleep")

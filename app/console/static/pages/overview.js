@@ -59,7 +59,7 @@ function alerts(base, raised, showAll, onclick) {
 function tiles(site, base, status, plan, report) {
   const supply = status.circuits.find((each) => each.unit === "kW"), power = status.power_kw + supply.other_load;
   const cars = status.connectors.filter((each) => each.session), charging = cars.filter((each) => each.limit_amps && each.status !== "paused_by_car");
-  const short = plan?.cars.filter((car) => car.shortfall_kwh).length, hasBill = report && (report.cost !== 0 || report.currency);
+  const short = plan?.cars.filter((car) => car.is_short).length, hasBill = report && (report.cost !== 0 || report.currency);
   const saved = hasBill && report.uncontrolled_cost > 0 ? `${number((100 * report.saving) / report.uncontrolled_cost, 0)}% of what` : "against what";
   return h("div.tiles",
     tile("Power now", kw(power), bar("Power against capacity", ["drawn", power / supply.capacity]), h("small", `of ${kw(supply.capacity)} capacity`)),
