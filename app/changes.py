@@ -28,6 +28,7 @@ Kind = Literal[
     "session.started",
     "session.ended",
     "session.corrected",
+    "session.doubtful",
     "charger.fault",
     "charger.security",
     "charger.transfer",
@@ -37,6 +38,7 @@ Kind = Literal[
     "alert.overdraw",
     "alert.uncontrolled",
     "alert.stale_meter",
+    "alert.not_authorised",
     "alert.cleared",
     "webhook.test",
 ]

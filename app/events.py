@@ -1,6 +1,6 @@
 """What chargers tell us, in words that are the same for every OCPP version."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Literal
 from uuid import UUID
@@ -35,6 +35,18 @@ class Measurement:
     soc_percent: float | None = None
     export_wh: float | None = None
     export_w: float | None = None
+    interval_wh: float | None = None
+    """What was taken since the reading before, where `energy_wh` is a register."""
+    export_interval_wh: float | None = None
+    is_aligned: bool = False
+    """Its interval ends on the clock, and not on the session's own period."""
+    register_is_shared: bool = False
+    """The energy was measured at the charger's inlet or by the car, and not at the connector."""
+    draw_is_shared: bool = False
+    """The power and currents were measured at the charger's inlet."""
+
+    def without_draw(self) -> "Measurement":
+        return replace(self, power_w=None, amps=(None, None, None), export_w=None)
 
 
 @dataclass(frozen=True)
@@ -83,6 +95,8 @@ class StatusChanged:
     speaks_for_session: bool = True
     """False where a session's state comes with the session's own messages."""
     info: str | None = None
+    plug: int | None = None
+    """Which of the connector's plugs it is about. A connector may have several, and charges through one at a time."""
 
 
 @dataclass(frozen=True)
@@ -128,11 +142,13 @@ class SessionStarted:
     reference: str | None = None
     """None if it is for us to name the session."""
     reservation: int | None = None
+    meter_is_shared: bool = False
 
 
 @dataclass(frozen=True)
 class SessionReported:
     connector_id: int | None
+    """0, in a message of readings alone, is the charger's main meter."""
     reference: str | None
     measurements: tuple[Measurement, ...] = ()
     at: Stamp | None = None
@@ -141,6 +157,12 @@ class SessionReported:
     state: Status | None = None
     id_tag: str | None = None
     reservation: int | None = None
+    plug: int | None = None
+    remote_start: int | None = None
+    """Our number for the command that started it."""
+    is_authorised: bool = False
+    """The charger has let the car in, whether or not it says by which tag."""
+    is_last: bool = False
 
 
 @dataclass(frozen=True)
@@ -151,6 +173,7 @@ class SessionEnded:
     measurements: tuple[Measurement, ...] = ()
     id_tag: str | None = None
     reason: str | None = None
+    meter_is_shared: bool = False
 
 
 @dataclass(frozen=True)

@@ -56,9 +56,11 @@ class Imported(BaseModel):
     notes: list[str]
 
 
-def card(db: Db, id_tag: str, now: datetime) -> Card:
+def card(db: Db, id_tag: str, now: datetime, *, is_free: bool = False) -> Card:
+    """Where charging is free, every tag is accepted."""
     token = db.get(Token, id_tag.lower())
-    return _card(token, now) if token else Card(id_tag=id_tag, kind="Central", status="unknown")
+    found = _card(token, now) if token else Card(id_tag=id_tag, kind="Central", status="unknown")
+    return found.model_copy(update={"status": "accepted", "expires_at": None}) if is_free else found
 
 
 def cards(db: Db, group: str | None, id_tags: Collection[str] | None, now: datetime) -> list[Card]:

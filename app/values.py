@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, PlainSerializer
@@ -52,6 +52,7 @@ Zone = Annotated[str, AfterValidator(check_zone)]
 Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Amount = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
 """Exact inside, and a plain number in JSON."""
+Access = Literal["tokens", "free"]
 Kilowatts = Annotated[float, Field(ge=0, le=1e6)]
 Amps = Annotated[float, Field(ge=0, le=1e5)]
 Percent = Annotated[float, Field(ge=0, le=100)]

@@ -6,7 +6,8 @@ from app.api.access import Number, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
 from app.paging import Page
-from app.sessions import progress, records
+from app.sessions import corrections, progress, records
+from app.sessions.corrections import EnergyBody
 from app.sessions.needs import Need, NeedBody
 from app.sessions.progress import Progress
 from app.sessions.records import CostView, ReadingView, Record, SessionFilter, SessionView
@@ -40,6 +41,18 @@ async def delete_session(server: Server, id: Number) -> None:
 async def read_cost(server: Server, id: Number) -> CostView:
     """A finished session's energy at each price that was then in force."""
     return await server.database.run(records.read_cost, id)
+
+
+@router.put("/{id}/energy", openapi_extra=needs("operator"))
+async def correct_energy(server: Server, caller: Who, id: Number, body: EnergyBody) -> SessionView:
+    """Its cost, the site's peaks, learned needs and the plan follow. The meter's figure is kept as `metered_kwh`."""
+    return await server.database.run(corrections.put, id, body, caller.name, server.clock.now())
+
+
+@router.delete("/{id}/energy", status_code=204, openapi_extra=needs("operator"))
+async def restore_energy(server: Server, id: Number) -> None:
+    """Go back to the meter's figure."""
+    await server.database.run(corrections.delete, id, server.clock.now())
 
 
 @router.get("/{id}/readings")

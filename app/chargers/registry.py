@@ -28,7 +28,7 @@ from app.models import Charger, Connector, Message, OrphanStop, Profile, Session
 from app.paging import Page, Paging, page
 from app.sessions import closing
 from app.sites.circuits import circuit_named
-from app.sites.sites import check_defaults_fit, misfit
+from app.sites.sites import check_defaults_fit, let_in, misfit
 from app.steps import Steps
 
 _LOCK: dict[str, Any] = {"of": Charger, "key_share": True}
@@ -55,11 +55,13 @@ def put(
         charger.gateway_id = charger.connection_id = None
         changes.replan(db, charger.site_id, "wiring")
     charger.site, charger.circuit, charger.max_amps = site, circuit, body.max_amps
+    charger.access = body.access
     _set_security(charger, body.security_profile, password_hash)
     charger.overrides = body.overrides.model_dump(mode="json", exclude_defaults=True)
     _set_connectors(charger, body, busy)
     db.add(charger)
     check_defaults_fit(db, site, now, "connectors")
+    let_in(db, charger)
     changes.replan(db, site.id, "wiring")
     return _view(charger)
 
@@ -90,7 +92,7 @@ def _set_connectors(charger: Charger, body: ChargerBody, busy: list[Session]) ->
                 session.terminals = None
         for name, value in described:
             setattr(connector, name, value)
-        connector.discovered = False
+        connector.discovered = connector.unproven = False
         connector.rotation = (
             connector.rotation and connector.rotation[: 2 if connector.line_to_line else connector.phases]
         )

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from app.chargers.capabilities import Overrides, RateUnit, Reported
 from app.paging import Paging
-from app.values import Amps, Body, Kilowatts, Name
+from app.values import Access, Amps, Body, Kilowatts, Name
 
 Line = Literal["L1", "L2", "L3"]
 
@@ -58,6 +58,8 @@ class _Wiring(Body):
     """The site's supply unless given."""
     max_amps: Annotated[Amps, Field(gt=0)] | None = None
     """Per phase, for all its connectors together."""
+    access: Access | None = None
+    """Whether a car needs an accepted tag. As its site's unless given."""
     overrides: Overrides = Overrides()
 
 

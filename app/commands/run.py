@@ -13,7 +13,7 @@ from app import tokens
 from app.chargers import passwords
 from app.chargers.registry import get_charger
 from app.clock import Clock
-from app.commands import reservations, schema, transfers
+from app.commands import remote_starts, reservations, schema, transfers
 from app.commands.schema import Answer, Card, Command, Facts
 from app.db import Database, Db
 from app.errors import ConflictError, InvalidError, NoAnswerError, OfflineError, UserError
@@ -70,13 +70,14 @@ def _prepare(
         raise OfflineError(f"charger {charger_id!r} is offline")
     match command:
         case schema.Start():
-            facts.cards = [_usable_card(db, command.id_tag, now)]
+            facts.cards = [_usable_card(db, charger, command.id_tag, now)]
+            facts.number = remote_starts.begin(db, charger_id, command.id_tag, now)
         case schema.Stop():
             facts.reference = _session_to_stop(db, charger, command).reference or ""
         case schema.SendLocalList():
             facts.cards = tokens.cards(db, command.group, command.id_tags, now)
         case schema.Reserve():
-            facts.cards = [_usable_card(db, command.id_tag, now)]
+            facts.cards = [_usable_card(db, charger, command.id_tag, now)]
             facts.number = reservations.begin(db, charger, command, now)
         case schema.CancelReservation():
             facts.number = reservations.check_open(db, charger, command.reservation, now)
@@ -111,8 +112,8 @@ def _conclude(db: Db, errand: Errand, answer: Answer | None, new_hash: str | Non
     return answer and answer.model_copy(update={"result": answer.result | result})
 
 
-def _usable_card(db: Db, id_tag: str, now: datetime) -> Card:
-    card = tokens.card(db, id_tag, now)
+def _usable_card(db: Db, charger: Charger, id_tag: str, now: datetime) -> Card:
+    card = tokens.card(db, id_tag, now, is_free=charger.is_free)
     if card.status != "accepted":
         raise ConflictError(f"token {id_tag!r} is {card.status}, so its car would get no power", "id_tag")
     return card
@@ -128,4 +129,6 @@ def _session_to_stop(db: Db, charger: Charger, command: schema.Stop) -> Session:
         raise ConflictError(f"no such session is running on charger {charger.id!r}")
     if len(running) > 1:
         raise InvalidError(f"{len(running)} sessions are running; name one, or its connector", "session")
+    if not running[0].reference:
+        raise ConflictError(f"the charger never started session {running[0].id}, so it cannot stop it; limit it to 0 A")
     return running[0]

@@ -207,7 +207,7 @@ class Facts(BaseModel):
     """What a command needs from the store before it can be sent."""
 
     number: int = 0
-    """Of its reservation or its transfer."""
+    """Of its reservation, its transfer or its remote start."""
     reference: str = ""
     """What the charger calls the session."""
     cards: list[Card] = []

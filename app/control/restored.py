@@ -36,7 +36,7 @@ def notice_a_restore(db: Db, now: datetime) -> bool:
         for charger in wiring.chargers:
             books.assume_the_worst(db, [account(wiring, charger, each) for each in charger.connectors], now)
         changes.replan(db, site.id, "availability")
-    for table in ("sessions", "reservations", "transfers"):
+    for table in ("sessions", "reservations", "transfers", "remote_starts"):
         sequence = func.pg_get_serial_sequence(table, "id")
         db.execute(select(func.setval(sequence, func.nextval(sequence) + _SKIPPED_NUMBERS)))
     return True

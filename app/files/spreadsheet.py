@@ -32,6 +32,8 @@ def _cell(value: object) -> object:
         return value.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, list):
+        return guarded(" ".join(map(str, value)))
     if isinstance(value, Decimal):
         return f"{value:f}"
     return value if value is None or isinstance(value, int | float) else guarded(str(value))

@@ -6,17 +6,17 @@ from typing import Any
 from app import events
 from app.db import Db
 from app.events import Receipt, Report
-from app.intake import chargers, clocks, lifecycle, needs
+from app.intake import chargers, clocks, lifecycle, needs, registers, statuses
 from app.intake.batch import Batch, Intake
 
 _HANDLERS: dict[type, Callable[[Intake, Any], None]] = {
     events.Connected: chargers.connected,
     events.Disconnected: chargers.disconnected,
     events.Booted: chargers.booted,
-    events.Heard: chargers.heard,
+    events.Heard: chargers.heartbeat,
     events.Deviated: chargers.deviated,
     events.CapabilitiesRead: chargers.capabilities_read,
-    events.StatusChanged: chargers.status_changed,
+    events.StatusChanged: statuses.status_changed,
     events.FaultReported: chargers.fault_reported,
     events.SecurityReported: chargers.security_reported,
     events.TransferReported: chargers.transfer_reported,
@@ -47,4 +47,7 @@ def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
             _HANDLERS[type(event)](intake, event)
         receipts.append(intake.receipt)
     batch.finish()
+    for session in batch.settled:
+        if connector := batch.chargers[session.charger_id].connector(session.connector_id):
+            registers.left_by(connector, session, batch.active[session.charger_id])
     return receipts

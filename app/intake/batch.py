@@ -17,12 +17,12 @@ from app.chargers import capabilities
 from app.commands.schema import Card
 from app.control import books
 from app.control.accounts import Place, load_grants
-from app.control.grants import Grant
+from app.control.grants import Grant, Outcome
 from app.db import Db, among, insert_many
 from app.events import Receipt, Report, Stamp
 from app.intake.plain import PlainChargers
 from app.models import Charger, Connector, Reading, Session
-from app.sessions import closing
+from app.sessions import closing, stages
 from app.sites.demand import Tally
 
 LOOKBACK = timedelta(minutes=20)
@@ -30,7 +30,8 @@ LOOKBACK = timedelta(minutes=20)
 
 _LIVE = timedelta(minutes=2)
 _MOST_CONNECTORS = 64
-_PLAIN_EVENTS = (events.Heard, events.ProfileAnswered, events.Disconnected, events.Connected, events.Deviated)
+_STARTS_WITHIN = timedelta(seconds=20)
+_PLAIN_EVENTS = (events.Heard, events.Disconnected, events.Connected, events.Deviated)
 
 
 def digest(*parts: object) -> int:
@@ -61,6 +62,9 @@ class Batch:
         self.demand = Tally()
         self.news: dict[tuple[Session, changes.Kind], None] = {}
         """What is to be said of sessions once their readings are stored."""
+        self.recounts: dict[Session, None] = {}
+        """The sessions whose energy is then to be worked out again."""
+        self.settled: list[Session] = []
         self._answers: list[books.Answer] = []
         self._answered: set[Charger] = set()
         self._doubted: set[Charger] = set()
@@ -72,16 +76,44 @@ class Batch:
             if isinstance(event, events.SessionReported):
                 named = [each for each in self.active[charger.id] if each.reference == event.reference]
                 seats = [each.connector_id for each in named] if event.reference else [event.connector_id]
-                is_known = len(seats) == 1 and charger.connector(seats[0]) and event.connector_id in (None, seats[0])
-                if not is_known or event.id_tag is not None or event.reservation is not None:
+                connector = charger.connector(seats[0]) if len(seats) == 1 else None
+                if connector is None or event.connector_id not in (None, connector.id):
+                    return False
+                if event.id_tag is not None or event.reservation is not None or event.remote_start is not None:
+                    return False
+                if not self._is_steady(charger, connector, on_status=event.at is None):
                     return False
             elif isinstance(event, events.StatusChanged):
                 may_end = event.status == "available" and self.active[charger.id]
-                if event.connector_id is not None and (may_end or not charger.connector(event.connector_id)):
+                connector = charger.connector(event.connector_id)
+                if event.connector_id is not None and (
+                    may_end or not connector or not self._is_steady(charger, connector)
+                ):
                     return False
-            elif not isinstance(event, _PLAIN_EVENTS):
+            elif isinstance(event, events.ProfileAnswered):
+                if event.outcome == Outcome.REJECTED:
+                    return False
+            elif not isinstance(event, _PLAIN_EVENTS) or self.kept_waiting(charger, report.received_at):
                 return False
         return True
+
+    def _is_steady(self, charger: Charger, connector: Connector, *, on_status: bool = False) -> bool:
+        """Whether no reading or status can open or end a session on it, short of Available."""
+        session = next((each for each in self.active[charger.id] if each.connector_id == connector.id), None)
+        if session is None:
+            return not charger.is_free and connector.last_end in (None, "stopped")
+        return not (on_status and stages.is_said_to_be_free(connector, session))
+
+    def kept_waiting(self, charger: Charger, now: datetime) -> list[Connector]:
+        """The connectors of a free charger that have had a car for a while, and no start."""
+        taken = {each.connector_id for each in self.active[charger.id]}
+        return [
+            each
+            for each in (charger.connectors if charger.is_free else ())
+            if each.id not in taken
+            and stages.stage(each, None) == stages.Stage.PLUGGED
+            and now - (each.status_at or now) >= _STARTS_WITHIN
+        ]
 
     @cached_property
     def grants(self) -> dict[Place, list[Grant]]:
@@ -111,12 +143,16 @@ class Batch:
     def finish(self) -> None:
         self.write_ledger()
         self.db.flush()
-        self._plain.save()
         if self.readings:
             self.db.connection().execute(*insert_many(Reading, self.readings, Insert.on_conflict_do_nothing))
+        for session in dict.fromkeys((*(each for each, _ in self.news), *self.recounts)):
+            kinds = [kind for each, kind in self.news if each is session]
+            charger, again = self.chargers[session.charger_id], session in self.recounts
+            closing.settle(self.db, session, kinds, charger, self._now, self.demand, again=again)
+            self.settled.append(session)
+        self.db.flush()
+        self._plain.save()
         self.demand.save(self.db)
-        for session, kind in self.news:
-            closing.announce(self.db, session, kind, self.chargers[session.charger_id], self._now)
 
 
 @dataclass
@@ -153,27 +189,41 @@ class Intake:
     def redispatch(self) -> None:
         changes.redispatch(self.db, self.charger.site_id)
 
+    def suspect(self) -> None:
+        changes.suspect(self.db, self.charger.site_id)
+
+    def has_booted_since(self, time: datetime) -> bool:
+        return self.charger.booted_at is not None and self.charger.booted_at > time
+
     def publish(self, kind: changes.Kind, at: datetime, data: dict[str, Any]) -> None:
         changes.publish(self.db, kind, at, self.charger.site_id, self.charger.id, data)
 
     def card(self, id_tag: str) -> Card:
         """Also puts it on the receipt."""
-        self.receipt.card = tokens.card(self.db, id_tag, self.now)
+        self.receipt.card = tokens.card(self.db, id_tag, self.now, is_free=self.charger.is_free)
         return self.receipt.card
 
     def deviation(self, how: str) -> None:
         self.charger.deviations += 1
         self.charger.last_deviation = how
 
-    def connector(self, connector_id: int | None) -> Connector | None:
-        """A connector that the operator did not list can still draw, so it is added, rated like its largest sibling."""
+    def connector(self, connector_id: int | None, *, by_status: bool = False) -> Connector | None:
+        """A connector that the operator did not list can still draw, so it is added, rated like its largest sibling.
+
+        It is unproven until it shows a car. A status alone adds none beyond the number that the charger says it has.
+        """
         if connector_id is None or not 1 <= connector_id <= _MOST_CONNECTORS:
             return None
         if known := self.charger.connector(connector_id):
             return known
+        if by_status and connector_id > (self.charger.reported.get("connectors") or _MOST_CONNECTORS):
+            self.deviation(f"it reported connector {connector_id}, and has only {self.charger.reported['connectors']}")
+            return None
         like = max(self.charger.connectors, key=lambda each: (each.max_kw or 0, (each.max_amps or 0) * each.phases))
         copied = ("kind", "max_amps", "max_kw", "min_amps", "phases", "line_to_line")
-        found = Connector(id=connector_id, discovered=True, **{name: getattr(like, name) for name in copied})
+        found = Connector(
+            id=connector_id, discovered=True, unproven=True, **{name: getattr(like, name) for name in copied}
+        )
         self.charger.connectors.append(found)
         self.replan("wiring")
         return found

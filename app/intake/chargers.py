@@ -9,13 +9,15 @@ from app import changes, events
 from app.chargers import passwords
 from app.commands import reservations, transfers
 from app.control import books
-from app.intake import draw, lifecycle
+from app.intake import metering, signs, statuses
 from app.intake.batch import Intake
 from app.models import Notice
 
 _BOOT_LOOP = timedelta(minutes=10)
 _SEEN_RESOLUTION = timedelta(seconds=30)
 _REPEATS_WITHIN = 25
+
+status_changed = statuses.status_changed
 
 
 def connected(intake: Intake, event: events.Connected) -> None:
@@ -47,6 +49,11 @@ def booted(intake: Intake, event: events.Booted) -> None:
     booted_at = intake.charger.booted_at
     intake.receipt.boot_loop = booted_at is not None and intake.now - booted_at < _BOOT_LOOP
     intake.charger.details, intake.charger.booted_at = event.details, intake.now
+    for connector in intake.charger.connectors:
+        # Its clock may have gone back, so that nothing it says from now on would look newer.
+        connector.status_at = None
+    for session in intake.active:
+        metering.booted(intake, session)
     intake.batch.doubt(intake.charger)
 
 
@@ -54,6 +61,10 @@ def heard(intake: Intake, event: events.Heard) -> None:
     seen_at = intake.charger.last_seen_at
     if seen_at is None or intake.now - seen_at >= _SEEN_RESOLUTION:
         intake.charger.last_seen_at = intake.now
+
+
+def heartbeat(intake: Intake, event: events.Heard) -> None:
+    signs.of_silence(intake)
 
 
 def deviated(intake: Intake, event: events.Deviated) -> None:
@@ -69,40 +80,7 @@ def capabilities_read(intake: Intake, event: events.CapabilitiesRead) -> None:
 
 def profile_answered(intake: Intake, event: events.ProfileAnswered) -> None:
     intake.batch.answer(books.Answer(intake.charger, event.connector_id, event.grant_id, event.outcome, intake.now))
-
-
-def status_changed(intake: Intake, event: events.StatusChanged) -> None:
-    if event.connector_id is None:
-        _note_status(intake, event, intake.charger.status, intake.charger.error_code)
-        intake.charger.status, intake.charger.error_code = event.status, event.error_code
-        return
-    connector = intake.connector(event.connector_id)
-    # Chargers stamp whole seconds, so a time that we filled in ourselves must not look later than theirs.
-    at = intake.when(event.at).replace(microsecond=0)
-    if connector is None or (connector.status_at and at < connector.status_at):
-        return
-    was = connector.status
-    _note_status(intake, event, was, connector.error_code)
-    connector.status, connector.status_at, connector.error_code = event.status, at, event.error_code
-    session = intake.session_on(connector.id)
-    if session is None or at < session.started_at.replace(microsecond=0):
-        return
-    if event.status == "available":
-        # Some 2.0.1 units say Available all through a session; from those it means nothing.
-        if event.speaks_for_session or was not in (None, "available"):
-            lifecycle.infer_end(intake, session, at, "connector_available")
-    elif event.speaks_for_session:
-        draw.state_changed(intake, session, event.status)
-
-
-def _note_status(intake: Intake, event: events.StatusChanged, status: str | None, error_code: str | None) -> None:
-    """Given the status and the error that it had before."""
-    if (event.status, event.error_code) != (status, error_code):
-        changes.show(intake.db, intake.charger.site_id)
-    if (event.status == "faulted" and status != "faulted") or event.error_code not in (None, error_code):
-        code = event.error_code or "Faulted"
-        fault = {"connector": event.connector_id, "code": code, "info": event.info}
-        intake.publish("charger.fault", intake.when(event.at), fault)
+    signs.of_an_answer(intake, event)
 
 
 def fault_reported(intake: Intake, event: events.FaultReported) -> None:

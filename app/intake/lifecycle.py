@@ -1,17 +1,20 @@
-"""Sessions start and end here, however their messages come: twice, late, out of order or not at all."""
+"""Finds the session that a message is about, however messages come: twice, late, out of order or not at all."""
 
-from datetime import datetime
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 
 from app import events
-from app.commands import reservations
 from app.control import books
-from app.intake import draw, metering, needs
+from app.intake import draw, identity, metering, moves, signs
 from app.intake.batch import Intake, digest
 from app.models import OrphanStop, Session
-from app.sessions.needs import learn
+from app.sessions.stages import Signal
+
+# A charger sends a session from its past all at once. One that is still reported after this long is the present one.
+_REPLAYS_TAKE = timedelta(seconds=20)
 
 
 def token_presented(intake: Intake, event: events.TokenPresented) -> None:
@@ -24,13 +27,16 @@ def session_started(intake: Intake, event: events.SessionStarted) -> None:
     session = _latest(intake, start_key=key)
     # With a dead clock, tomorrow's session can look exactly like today's.
     if session is None or (session.ended_at and not intake.believed(event.at)):
+        connector_id = _connector_id(intake, event.connector_id)
         session = _latest(intake, reference=event.reference) if event.reference else None
-        if session is None or session.start_key or at > session.started_at:
-            session = _open(intake, _connector_id(intake, event.connector_id), event.reference, at)
+        if session is None or session.start_key or not _is_its_late_start(intake, session, event, at):
+            session = _open(intake, connector_id, event.reference, at)
         session.start_key, session.started_at = key, at
-        metering.start(intake, session, event.meter_wh)
-        _identify(intake, session, event.id_tag, event.reservation)
-        _learn(intake, session)
+        metering.start(intake, session, event.meter_wh, event.at, shared=event.meter_is_shared)
+        if session.connector_id is None and connector_id is not None:
+            moves.seat(intake, session, connector_id)
+        identity.started(intake, session, event)
+        moves.learn_need(intake, session)
     intake.receipt.session_id = session.id
     if event.id_tag is not None:
         # A repeated start gets the answer that the first one got.
@@ -39,23 +45,32 @@ def session_started(intake: Intake, event: events.SessionStarted) -> None:
 
 
 def session_reported(intake: Intake, event: events.SessionReported) -> None:
+    of_station = event.at is None and event.connector_id == 0
     connector_id = _connector_id(intake, event.connector_id)
     stamps = [event.at] if event.at else [measurement.at for measurement in event.measurements]
     times = [intake.when(stamp) for stamp in stamps] or [intake.now]
-    session = _find(intake, event, connector_id, min(times))
+    session, connector = _find(intake, event, connector_id, times), intake.charger.connector(connector_id)
+    if session is None and connector is not None and not of_station:
+        signs.of_idle_readings(intake, connector, event.measurements)
+        session = _running_by(intake, connector_id, times)
     if session is not None:
         if session.connector_id is None and connector_id is not None:
-            _seat(intake, session, connector_id)
-        if session.end_inferred and event.reference and max(times) > (session.ended_at or intake.now):
-            _reopen(intake, session)
-        _identify(intake, session, event.id_tag, event.reservation)
+            moves.seat(intake, session, connector_id)
+        if session.end_inferred and event.reference and not (event.is_last or of_station):
+            _reconsider_end(intake, session, event, max(times))
+        session.heard_at, session.plug = intake.now, event.plug or session.plug
+        identity.reported(intake, session, event, max(times))
         if event.sequence is None or session.sequence is None or event.sequence > session.sequence:
             session.sequence = event.sequence if event.sequence is not None else session.sequence
             if event.state and session.ended_at is None:
                 draw.state_changed(intake, session, event.state)
     if event.id_tag:
         intake.card(event.id_tag)
-    metering.take(intake, session, session.connector_id if session else connector_id, event.measurements)
+    before = signs.Before.of(session)
+    connector_id = session.connector_id if session else connector_id
+    metering.take(intake, session, connector_id, event.measurements, of_station=of_station)
+    if session is not None and session.ended_at is None and not of_station:
+        signs.of_session_readings(intake, session, event, before)
 
 
 def session_ended(intake: Intake, event: events.SessionEnded) -> None:
@@ -67,15 +82,15 @@ def session_ended(intake: Intake, event: events.SessionEnded) -> None:
     if session is None:
         _keep_orphan(intake, event, at)
     elif session.ended_at is None or session.end_inferred:
-        metering.finish(intake, session, event.meter_wh, at)
-        _close(intake, session, at, event.reason, inferred=event.reference is None)
+        metering.finish(intake, session, event.meter_wh, at, event.at, shared=event.meter_is_shared)
+        moves.close(intake, session, at, event.reason, inferred=event.reference is None)
         if event.reference:
             books.release_session(intake.db, session.id, intake.now)
 
 
 def infer_end(intake: Intake, session: Session, at: datetime, reason: str) -> None:
     """The session looks over. Its profile still counts until the charger confirms that it is gone."""
-    _close(intake, session, at, reason, inferred=True)
+    moves.close(intake, session, at, reason, inferred=True)
 
 
 def _latest(intake: Intake, **match: str | None) -> Session | None:
@@ -86,93 +101,66 @@ def _latest(intake: Intake, **match: str | None) -> Session | None:
     return intake.db.scalar(query.limit(1))
 
 
+def _is_its_late_start(intake: Intake, adopted: Session, event: events.SessionStarted, at: datetime) -> bool:
+    """Or else the charger is using the name again. With a dead clock, only an end tells the two apart."""
+    return at <= adopted.started_at or (adopted.ended_at is None and not intake.believed(event.at))
+
+
 def _connector_id(intake: Intake, named: int | None) -> int | None:
     """A charger with one connector can mean no other, whatever it says."""
-    if not named and len(intake.charger.connectors) == 1:
-        return intake.charger.connectors[0].id
+    real = [each for each in intake.charger.connectors if not each.unproven]
+    if not named and len(real) == 1:
+        return real[0].id
     intake.connector(named)
     return named or None
 
 
-def _find(intake: Intake, event: events.SessionReported, connector_id: int | None, at: datetime) -> Session | None:
+def _open(intake: Intake, connector_id: int | None, reference: str | None, at: datetime) -> Session:
+    """On a free charger we may have opened the car's session ourselves, a moment before the charger did."""
+    ours = intake.session_on(connector_id)
+    if ours is None or ours.reference or ours.energy_wh:
+        return moves.create(intake, reference, at)
+    ours.reference = reference or str(ours.id)
+    intake.replan("arrival")
+    return ours
+
+
+def _find(
+    intake: Intake, event: events.SessionReported, connector_id: int | None, times: Sequence[datetime]
+) -> Session | None:
     """The session that a report is about. One that we have never heard of is adopted."""
-    running = intake.session_on(connector_id)
     named = _latest(intake, reference=event.reference) if event.reference else None
     if event.at is not None:
-        return named or _open(intake, connector_id, event.reference, at)
+        return named or _open(intake, connector_id, event.reference, min(times))
+    running = _running_by(intake, connector_id, times)
     if named is not None and connector_id in (None, named.connector_id):
-        return named
+        # Some chargers go on naming the last session in the readings of the next.
+        is_outdated = named.ended_at and named.ended_at < min(times) and running and named.id < running.id
+        return running if is_outdated and running and running.reference else named
+    if intake.session_on(connector_id) is not None:
+        return running
+    return moves.create(intake, event.reference, min(times)) if event.reference and connector_id else None
+
+
+def _running_by(intake: Intake, connector_id: int | None, times: Sequence[datetime]) -> Session | None:
+    """The running session, unless these times are from before it began. A clock that has stepped back is not."""
+    running = intake.session_on(connector_id)
+    if running is None or max(times) >= running.started_at.replace(microsecond=0):
+        return running
+    return running if intake.has_booted_since(running.created_at) else None
+
+
+def _reconsider_end(intake: Intake, session: Session, event: events.SessionReported, at: datetime) -> None:
+    """A message has named a session that looked over."""
+    connector, running = intake.charger.connector(session.connector_id), intake.session_on(session.connector_id)
+    if connector is None:
+        return
     if running is not None:
-        return running if at >= running.started_at.replace(microsecond=0) else None
-    return _open(intake, connector_id, event.reference, at) if event.reference and connector_id else None
-
-
-def _open(intake: Intake, connector_id: int | None, reference: str | None, at: datetime) -> Session:
-    running = intake.active
-    session = Session(
-        site_id=intake.charger.site_id,
-        charger_id=intake.charger.id,
-        reference=reference,
-        created_at=intake.now,
-        started_at=at,
-        metered_at=at,
-    )
-    intake.db.add(session)
-    intake.db.flush()
-    session.reference = reference or str(session.id)
-    running.append(session)
-    intake.batch.news[session, "session.started"] = None
-    if connector_id is not None:
-        _seat(intake, session, connector_id)
-    return session
-
-
-def _seat(intake: Intake, session: Session, connector_id: int) -> None:
-    """A connector has one session at a time: the one that started last."""
-    rival = intake.session_on(connector_id) if session.ended_at is None else None
-    if rival is not None:
-        replayed = session.started_at < rival.started_at.replace(microsecond=0)
-        earlier, later = (session, rival) if replayed else (rival, session)
-        infer_end(intake, earlier, later.started_at, "superseded")
-    session.connector_id = connector_id
-    if session.ended_at is None:
-        needs.take_early_need(intake, session)
-        intake.replan("arrival")
-
-
-def _reopen(intake: Intake, session: Session) -> None:
-    if session.end_reason != "superseded" and intake.session_on(session.connector_id) is None:
-        intake.active.append(session)
-        session.ended_at, session.end_reason, session.end_inferred = None, None, False
-        intake.batch.news[session, "session.corrected"] = None
-        intake.replan("arrival")
-
-
-def _close(intake: Intake, session: Session, at: datetime, reason: str | None, *, inferred: bool) -> None:
-    if session in intake.active:
-        intake.active.remove(session)
-    intake.batch.news[session, "session.corrected" if session.ended_at else "session.ended"] = None
-    session.close(at, reason, inferred=inferred)
-    intake.db.flush()
-    intake.replan("departure")
-
-
-def _identify(intake: Intake, session: Session, id_tag: str | None, reservation: int | None) -> None:
-    """The first accepted token owns the session; a later one is somebody stopping it."""
-    if reservation is not None:
-        reservations.use(intake.db, session, reservation)
-    if id_tag is not None and session.token_status != "accepted":
-        session.id_tag, session.token_status = id_tag, intake.card(id_tag).status
-        if reservation is None:
-            reservations.use(intake.db, session, None)
-        if session.ended_at is None and session.created_at < intake.now:
-            _learn(intake, session)
-            intake.replan("need")
-
-
-def _learn(intake: Intake, session: Session) -> None:
-    if session.ended_at is None:
-        session.learned_need = learn(intake.db, intake.charger.site, session)
+        lives_on = session.id > running.id and intake.now - session.created_at >= _REPLAYS_TAKE
+        if not running.reference or (lives_on and (running.heard_at or running.created_at) < session.created_at):
+            moves.take_back(intake, session, running)
+    elif at > (session.ended_at or intake.now) and signs.is_alive(intake, connector, session, event):
+        moves.signal(intake, connector, Signal.NAMED, at, session)
 
 
 def _only_candidate(intake: Intake, event: events.SessionEnded, at: datetime) -> Session | None:

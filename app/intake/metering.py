@@ -1,68 +1,123 @@
-"""Stores readings, and turns a meter's register into a session's energy."""
+"""Stores readings, and keeps a session's energy up to date: step by step where it can, and else by a full count."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
-from app.chargers.electrics import electrics
-from app.events import Measurement
+from app.clock import moment
+from app.energy.count import count
+from app.energy.evidence import Sample, most_wh
+from app.energy.tab import Tab
+from app.events import Measurement, Stamp
 from app.intake import clocks, discharge, draw
 from app.intake.batch import Intake, digest
 from app.models import Session
+from app.sessions import curve, recount
 
-# A rise this far beyond what the connector could have delivered is another register, not energy.
-_ABSURD_WH = 200_000
-_UNRATED_KW = 400
+_MOST_BOOTS = 50
 
 
 def in_wh(intake: Intake, register: float) -> float:
     return register * 1000 if intake.overrides.energy_in_kwh else register
 
 
-def start(intake: Intake, session: Session, register: float | None) -> None:
-    if register is not None:
-        start_wh = in_wh(intake, register)
-        # The start can come after readings of the session, which were counted from the first of them.
-        missed_wh = 0 if session.meter_start_wh is None else session.meter_start_wh - start_wh
-        if 0 <= missed_wh < _ABSURD_WH:
-            session.energy_wh += missed_wh
-            session.meter_start_wh = start_wh
+def start(
+    intake: Intake, session: Session, register: float | None, stamp: Stamp | None = None, *, shared: bool = False
+) -> None:
+    """The start can come after readings of the session, which were counted from the first of them."""
+    session.meter_start_wh = None if register is None else in_wh(intake, register)
+    mark = _mark(intake, session.meter_start_wh, session.started_at, stamp)._replace(role="start", is_shared=shared)
+    recount.note(session, start=mark, start_was_reported=None)
+    begin(intake, session)
 
 
-def finish(intake: Intake, session: Session, register: float | None, at: datetime) -> None:
-    if register is not None:
-        _count(intake, session, in_wh(intake, register), max(at, session.metered_at))
+def begin(intake: Intake, session: Session) -> None:
+    """Call this when more is known of how a session began."""
+    if session.created_at < intake.now or session.metered_wh or session in intake.batch.recounts:
+        intake.batch.recounts[session] = None
+        return
+    counted = count(recount.evidence_of(session, curve.rating_kw(intake.charger, session.connector_id), ()))
+    session.tab, session.metered_at = Tab.of(counted, 0, 0).to_json(), session.started_at
+    session.energy_quality, session.energy_notes = counted.quality, counted.notes
+
+
+def finish(
+    intake: Intake,
+    session: Session,
+    register: float | None,
+    at: datetime,
+    stamp: Stamp | None = None,
+    *,
+    shared: bool = False,
+) -> None:
+    """Every session is counted in full as it ends."""
+    register_wh = None if register is None else in_wh(intake, register)
+    mark = _mark(intake, register_wh, at, stamp)._replace(role="stop", is_shared=shared)
+    recount.note(session, stop=mark, after_wh=None)
+    if session.tab and session not in intake.batch.recounts:
+        tab, most_kw = Tab.from_json(session.tab), curve.rating_kw(intake.charger, session.connector_id)
+        if tab.after(mark, most_kw) is None:
+            _note_deviation(intake, tab, mark)
+
+
+def booted(intake: Intake, session: Session) -> None:
+    boots = [*recount.facts_of(session).get("boots", ()), intake.now.timestamp()]
+    recount.note(session, boots=boots[-_MOST_BOOTS:])
+
+
+def _mark(intake: Intake, register_wh: float | None, at: datetime, stamp: Stamp | None) -> Sample:
+    return Sample(
+        at.timestamp(), intake.now.timestamp(), recount.clock_seconds(stamp.time if stamp else None), register_wh
+    )
 
 
 def take(
-    intake: Intake, session: Session | None, connector_id: int | None, measurements: Sequence[Measurement]
+    intake: Intake,
+    session: Session | None,
+    connector_id: int | None,
+    measurements: Sequence[Measurement],
+    *,
+    of_station: bool = False,
 ) -> None:
+    """`of_station` is for readings of the charger's main meter, which may or may not be the session's own."""
     timed = sorted(((intake.when(each.at), each) for each in measurements), key=lambda pair: pair[0])
     connector = intake.charger.connector(connector_id)
-    is_bidirectional = bool(connector and connector.max_discharge_kw)
     for at, measurement in timed:
-        energy_wh = None if measurement.energy_wh is None else in_wh(intake, measurement.energy_wh)
-        reading = _store(intake, session, connector_id, measurement, at, energy_wh)
-        # A confirmed end is final; readings that come after it are kept, and change nothing.
-        if session is not None and (session.ended_at is None or session.end_inferred):
-            since, before_wh = session.metered_at, session.energy_wh
-            if energy_wh is not None:
-                _count(intake, session, energy_wh, at)
-                late_wh = energy_wh - (session.meter_start_wh or 0)
-                is_late = at < since.replace(microsecond=0)
-                reading["session_wh"] = (
-                    (late_wh if 0 <= late_wh <= before_wh else None) if is_late else session.energy_wh
-                )
-            if is_bidirectional:
+        is_own = session is not None and not (of_station and _is_beyond(intake, connector_id, measurement))
+        meter = "station" if of_station else "inlet" if measurement.register_is_shared else None
+        reading = _store(
+            intake, session if is_own else None, None if of_station else connector_id, measurement, at, meter
+        )
+        # With several connectors behind it, the power at an inlet is that of them all.
+        draw_is_shared = of_station or (measurement.draw_is_shared and len(intake.charger.connectors) > 1)
+        if session is not None and is_own:
+            since = session.metered_at
+            gained_kwh = _count(intake, session, _sample(reading, measurement), reading)
+            draw_is_shared &= not (of_station and gained_kwh is not None)
+            is_open = session.ended_at is None or session.end_inferred
+            if connector and connector.max_discharge_kw and is_open and not of_station:
                 session.drift_kwh += discharge.count(intake, session, measurement, at)
                 reading["exported_wh"] = session.exported_wh if at == session.export_metered_at else None
-            if session.ended_at is None and at >= since.replace(microsecond=0):
-                gained_kwh = None if energy_wh is None else (session.energy_wh - before_wh) / 1000
-                draw.measured(intake, session, measurement, at, since, gained_kwh)
-        elif session is None:
+            if session.ended_at is None and at >= since.replace(microsecond=0) and not (of_station and draw_is_shared):
+                own = measurement.without_draw() if draw_is_shared else measurement
+                draw.measured(intake, session, own, at, since, gained_kwh)
+        elif not draw_is_shared:
             draw.measured_idle(intake, connector_id, measurement, at)
+        if draw_is_shared:
+            draw.measured_station(intake, measurement, at)
     if session is not None and timed and intake.in_real_time:
         clocks.check(intake, session, timed[-1][1])
+
+
+def _is_beyond(intake: Intake, connector_id: int | None, measurement: Measurement) -> bool:
+    """Whether it shows more than the connector can carry, and so is of more than that connector."""
+    connector, most_w = (
+        intake.charger.connector(connector_id),
+        most_wh(curve.rating_kw(intake.charger, connector_id), 3600),
+    )
+    most_amps = connector and connector.kind == "ac" and measurement.amps_by_phase and connector.max_amps
+    is_over_amps = bool(most_amps) and max(amps or 0 for amps in measurement.amps) > 1.2 * (most_amps or 0)
+    return is_over_amps or (measurement.power_w or 0) > most_w
 
 
 def _store(
@@ -71,19 +126,24 @@ def _store(
     connector_id: int | None,
     measurement: Measurement,
     at: datetime,
-    energy_wh: float | None,
+    meter: str | None,
 ) -> dict[str, Any]:
     session_id = session.id if session else None
+    place = "station" if meter == "station" else None if session else connector_id
     intake.batch.readings.append(
         {
             "charger_id": intake.charger.id,
             "connector_id": connector_id,
             "session_id": session_id,
-            "digest": digest(None if session else connector_id, session_id, measurement.at.text, measurement.samples),
+            "digest": digest(place, session_id, measurement.at.text, measurement.samples),
             "taken_at": at,
             "charger_time": measurement.at.text,
             "received_at": intake.now,
-            "energy_wh": energy_wh,
+            "energy_wh": None if measurement.energy_wh is None else in_wh(intake, measurement.energy_wh),
+            "interval_wh": None if measurement.interval_wh is None else in_wh(intake, measurement.interval_wh),
+            "meter": meter,
+            "is_aligned": measurement.is_aligned,
+            "set_aside": False,
             "session_wh": None,
             "exported_wh": None,
             "power_w": -measurement.export_w if measurement.export_w else measurement.power_w,
@@ -97,33 +157,60 @@ def _store(
     return intake.batch.readings[-1]
 
 
-def _count(intake: Intake, session: Session, register_wh: float, at: datetime) -> None:
-    """A session's energy only rises. A register that falls back or leaps is taken as a second scale."""
-    if session.meter_start_wh is None:
-        session.meter_start_wh = register_wh - session.energy_wh
-    connector = intake.charger.connector(session.connector_id)
-    feed = connector and electrics(intake.charger.site, connector)
-    rating_kw = feed.rating_amps * feed.meter_kw_per_amp if feed else _UNRATED_KW
-    possible_wh = 1.5 * rating_kw * max(0.0, (at - session.metered_at).total_seconds()) / 3.6 + 1000
+def _sample(reading: dict[str, Any], measurement: Measurement) -> Sample:
+    return Sample(
+        at=reading["taken_at"].timestamp(),
+        received_at=reading["received_at"].timestamp(),
+        clock=recount.clock_seconds(measurement.at.time),
+        register_wh=reading["energy_wh"],
+        interval_wh=reading["interval_wh"],
+        power_w=reading["power_w"],
+        is_shared=reading["meter"] is not None,
+        is_aligned=measurement.is_aligned,
+    )
 
-    gain_wh = register_wh - session.meter_start_wh - session.energy_wh
-    gains = [gain_wh] if 0 <= gain_wh <= possible_wh + _ABSURD_WH else []
-    if session.meter_other_start_wh is not None and at >= session.metered_at:
-        other_wh = register_wh - session.meter_other_start_wh - session.energy_wh
-        gains += [other_wh] if 0 <= other_wh <= possible_wh else []
-    if not gains:
-        if at < session.metered_at.replace(microsecond=0):
-            return
-        intake.deviation("the energy register went backwards" if gain_wh < 0 else "the energy register leapt")
-        if gain_wh < 0 and register_wh > -gain_wh:
-            return
-        counts_from_zero = 0 <= register_wh - session.energy_wh <= possible_wh
-        session.meter_other_start_wh = 0 if counts_from_zero else register_wh - session.energy_wh
-        gains = [register_wh - session.meter_other_start_wh - session.energy_wh]
 
-    gained_kwh = min(gains) / 1000
-    # It cannot have come faster than the connector's rating, whatever the timestamps say.
-    since = min(session.metered_at, at - timedelta(hours=gained_kwh / rating_kw))
-    intake.batch.demand.add(session.site_id, since, at, charging_kwh=gained_kwh)
-    session.energy_wh += min(gains)
-    session.metered_at = max(session.metered_at, at)
+def _count(intake: Intake, session: Session, sample: Sample, reading: dict[str, Any]) -> float | None:
+    """The kWh gained, if the reading can be believed at once."""
+    recounts = intake.batch.recounts
+    if (sample.register_wh is None and sample.interval_wh is None) or session in recounts:
+        return None
+    if session.tab is None:
+        # It is from before counts were kept. If its end was confirmed, its record stands as it is.
+        if session.ended_at is None or session.end_inferred:
+            recounts[session] = None
+        return None
+    tab, most_kw = Tab.from_json(session.tab), curve.rating_kw(intake.charger, session.connector_id)
+    after = None if session.ended_at or _needs_whole_view(session, tab, sample) else tab.after(sample, most_kw)
+    if after is None or after.is_suspect(tab, most_kw) or session.energy_quality == "doubtful":
+        doubting = (after or tab)._replace(doubts=tab.doubts + 1)
+        if doubting.is_count_due or (session.ended_at and not session.end_inferred):
+            recounts[session] = None
+        if after is None:
+            session.tab, reading["set_aside"] = doubting.to_json(), not sample.is_shared
+            if session.ended_at is None and tab.after(sample, most_kw) is None:
+                _note_deviation(intake, tab, sample)
+            return None
+        after = doubting
+    curve.add_demand(intake.batch.demand, session.site_id, [(tab.at, tab.wh), (after.at, after.wh)], most_kw)
+    session.tab, reading["session_wh"] = after.to_json(), after.wh
+    session.energy_wh, session.metered_at = after.wh + session.adjustment_wh, moment(after.at)
+    return max(0.0, after.wh - tab.wh) / 1000
+
+
+def _needs_whole_view(session: Session, tab: Tab, sample: Sample) -> bool:
+    """For the first energy after a wait for authorisation, and the first reading after an operator's correction."""
+    if session.correction is not None and tab.at < session.correction["until"]:
+        return True
+    return (
+        tab.wh == 0
+        and bool(sample.register_wh)
+        and tab.position.zeros == (0,)
+        and "idle_until" in recount.facts_of(session)
+    )
+
+
+def _note_deviation(intake: Intake, tab: Tab, sample: Sample) -> None:
+    if sample.register_wh is not None and tab.position.zeros and sample.at >= int(tab.at) and not sample.is_shared:
+        went_back = sample.register_wh < tab.position.register_wh
+        intake.deviation("the energy register went backwards" if went_back else "the energy register leapt")

@@ -3,7 +3,7 @@
 from app.models.access import ApiKey, AuditEntry, SignIn, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
-from app.models.commands import Message, Reservation, Ticket, Transfer
+from app.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
 from app.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
 from app.models.notices import Delivery, Notice, Watch, Webhook
 from app.models.sessions import OrphanStop, Reading, Session
@@ -43,6 +43,7 @@ __all__ = [
     "Price",
     "Profile",
     "Reading",
+    "RemoteStart",
     "Replay",
     "Reservation",
     "Revision",

@@ -89,3 +89,12 @@ class Message(Base):
     reply: Mapped[str | None]
     failed: Mapped[bool]
     seconds: Mapped[float]
+
+
+class RemoteStart(Base):
+    __tablename__ = "remote_starts"
+
+    id: Mapped[Serial]
+    charger_id: Mapped[str] = mapped_column(ForeignKey("chargers.id", ondelete="CASCADE"), index=True)
+    id_tag: Mapped[str]
+    created_at: Mapped[datetime]

@@ -1,7 +1,19 @@
 from datetime import datetime
 from decimal import Decimal
 
-from sqlalchemy import ARRAY, BigInteger, Computed, Double, ForeignKey, Index, Integer, UniqueConstraint, text
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Computed,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    Text,
+    UniqueConstraint,
+    false,
+    text,
+)
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.models.base import Base, Json, Serial, by_age
@@ -37,14 +49,19 @@ class Session(Base):
     charger_id: Mapped[str]
     connector_id: Mapped[int | None]
     reference: Mapped[str | None]
-    """What the charger calls this session."""
+    """What the charger calls this session. None if it never started one, as a free charger may not."""
     start_key: Mapped[str | None]
     """Tells a repeated start from a new one. None if the start was never seen."""
     sequence: Mapped[int | None] = mapped_column(BigInteger)
     id_tag: Mapped[str | None]
     token_status: Mapped[str | None]
+    awaits_token: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """It began with the cable, and nobody has let the car in yet."""
+    plug: Mapped[int | None]
 
     created_at: Mapped[datetime]
+    heard_at: Mapped[datetime | None]
+    """When the charger last showed that it knows of this session."""
     started_at: Mapped[datetime]
     ended_at: Mapped[datetime | None]
     end_reason: Mapped[str | None]
@@ -54,8 +71,18 @@ class Session(Base):
 
     meter_start_wh: Mapped[float | None]
     meter_other_start_wh: Mapped[float | None]
-    """The zero of a second register scale, for meters that restart or mix session and lifetime counts."""
+    """No longer written: `tab` holds the register's scales."""
+    meter_facts: Mapped[Json | None]
+    """All but its readings that its energy is worked out from: the fields of `app.energy.evidence.Evidence`."""
+    tab: Mapped[Json | None]
+    """Its running count: an `app.energy.tab.Tab`."""
     energy_wh: Mapped[float] = mapped_column(default=0.0)
+    energy_quality: Mapped[str] = mapped_column(default="metered", server_default="metered")
+    energy_notes: Mapped[list[str]] = mapped_column(ARRAY(Text), default=list, server_default="{}")
+    correction: Mapped[Json | None]
+    """An operator's figure, with who gave it and why."""
+    adjustment_wh: Mapped[float] = mapped_column(default=0.0, server_default="0")
+    """How far the correction puts `energy_wh` above the meter's figure."""
     metered_at: Mapped[datetime]
     read_at: Mapped[datetime | None]
     read_lag_seconds: Mapped[float | None]
@@ -71,6 +98,8 @@ class Session(Base):
     drained_wh: Mapped[float] = mapped_column(default=0.0)
     """What it takes at the meter to make up for the export, losses included."""
     export_register_wh: Mapped[float | None]
+    export_doubted_wh: Mapped[float | None]
+    """A reading of the export register that was set aside, until the next says whether to go on from it."""
     export_metered_at: Mapped[datetime | None]
 
     api_need: Mapped[Json | None]
@@ -112,13 +141,17 @@ class Session(Base):
         return self.energy_wh / 1000
 
     @property
+    def metered_wh(self) -> float:
+        return self.energy_wh - self.adjustment_wh
+
+    @property
     def net_kwh(self) -> float:
         """What counts towards its need."""
         return (self.energy_wh - self.drained_wh) / 1000
 
     @property
     def refused(self) -> bool:
-        return self.token_status not in (None, "accepted")
+        return self.token_status != "accepted" if self.token_status else bool(self.awaits_token)
 
     def note_soc(self, soc_percent: float | None) -> None:
         if soc_percent is not None and 0 <= soc_percent <= 100:
@@ -144,8 +177,15 @@ class Reading(Base):
     charger_time: Mapped[str]
     received_at: Mapped[datetime]
     energy_wh: Mapped[float | None]
+    interval_wh: Mapped[float | None]
+    is_aligned: Mapped[bool] = mapped_column(server_default=false())
+    meter: Mapped[str | None]
+    """`station` or `inlet`, if it is not the connector's own."""
     session_wh: Mapped[float | None]
-    """What the register stands for in its session, whatever scale it is on."""
+    """What the register stands for in its session, whatever scale it is on. None unless it was believed."""
+    counted_at: Mapped[datetime | None]
+    """Where it falls in its session, if `taken_at` cannot be right."""
+    set_aside: Mapped[bool] = mapped_column(server_default=false())
     exported_wh: Mapped[float | None]
     """By its session so far."""
     power_w: Mapped[float | None]

@@ -1,25 +1,60 @@
-"""What follows when a session starts or ends."""
+"""What follows when a session starts, ends or has its energy changed."""
 
 import logging
 from datetime import datetime
 
 from app import changes
 from app.db import Db
-from app.models import Charger, Session
+from app.models import Charger, Session, Site
 from app.sessions import pricing
 from app.sessions.records import record_of
+from app.sessions.recount import recount
+from app.sites.demand import Tally
 
 log = logging.getLogger(__name__)
 
 
 def announce(db: Db, session: Session, kind: changes.Kind, charger: Charger, now: datetime) -> None:
     """Call this after its readings are stored."""
-    if kind != "session.started":
-        session.cost = session.cost_lines = session.uncontrolled_cost = None
-        try:
-            if session.ended_at is not None:
-                pricing.price(db, session, charger, session.ended_at)
-        except (ArithmeticError, ValueError):
-            # A session with no cost is better than a stop that can never be stored.
-            log.exception("session %d could not be priced", session.id)
+    tally = Tally()
+    settle(db, session, [kind], charger, now, tally)
+    tally.save(db)
+
+
+def settle(
+    db: Db,
+    session: Session,
+    kinds: list[changes.Kind],
+    charger: Charger,
+    now: datetime,
+    tally: Tally,
+    *,
+    again: bool = False,
+) -> None:
+    """Counts its energy if it has ended or is to be counted `again`, prices it, and publishes what there is to say."""
+    was = session.energy_wh, session.energy_quality, session.cost
+    has_turned = any(kind != "session.started" for kind in kinds)
+    has_changed = (has_turned or again) and recount(db, session, charger, tally)
+    if has_turned or (has_changed and session.ended_at is not None):
+        reprice(db, session, charger, charger.site)
+        if not has_turned and was != (session.energy_wh, session.energy_quality, session.cost):
+            kinds = [*kinds, "session.corrected"]
+            changes.replan(db, session.site_id, "energy")
+    if session.energy_quality == "doubtful" != was[1]:
+        kinds = [*kinds, "session.doubtful"]
+    for kind in kinds:
+        publish(db, session, kind, now)
+
+
+def reprice(db: Db, session: Session, charger: Charger | None, site: Site) -> None:
+    session.cost = session.cost_lines = session.uncontrolled_cost = None
+    try:
+        if session.ended_at is not None:
+            pricing.price(db, session, charger, session.ended_at, site)
+    except (ArithmeticError, ValueError):
+        # A session with no cost is better than a stop that can never be stored.
+        log.exception("session %d could not be priced", session.id)
+
+
+def publish(db: Db, session: Session, kind: changes.Kind, now: datetime) -> None:
     changes.publish(db, kind, now, session.site_id, session.charger_id, record_of(session).model_dump(mode="json"))

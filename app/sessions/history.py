@@ -70,7 +70,7 @@ def load_visits(
     latest: int | None = None,
     id_tag: str | None = None,
 ) -> list[Visit]:
-    """A site's finished sessions that took energy."""
+    """A site's finished sessions that took energy, but for those whose energy is in doubt."""
     query = (
         select(
             Session.started_at,
@@ -84,6 +84,7 @@ def load_visits(
         .where(
             Session.site_id == site.id, Session.energy_wh > Session.drained_wh, Session.ended_at > Session.started_at
         )
+        .where(Session.energy_quality != "doubtful")
         .order_by(Session.started_at.desc())
         .limit(latest)
     )

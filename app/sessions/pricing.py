@@ -13,7 +13,8 @@ from sqlalchemy import select
 from app.chargers.electrics import electrics
 from app.clock import moment
 from app.db import Db
-from app.models import Charger, Reading, Session
+from app.models import Charger, Reading, Session, Site
+from app.sessions.curve import load_curve
 from app.sessions.history import USUAL_MAX_KW, at_least_its_mean
 from app.sessions.needs import Stated
 from app.steps import Steps
@@ -36,24 +37,19 @@ class CostLine(BaseModel):
     cost: Amount | None
 
 
-def _lines_until(
-    db: Db, session: Session, charger: Charger, until: datetime
-) -> tuple[list[CostLine], Steps, str | None]:
+def _lines_until(db: Db, session: Session, site: Site, until: datetime) -> tuple[list[CostLine], Steps, str | None]:
     """With the prices that they are at, and their currency."""
     start, end = _span(session, until)
-    prices, currency = prices_between(db, charger.site, moment(start), moment(end))
-    readings = db.execute(
-        select(Reading.taken_at, Reading.session_wh)
-        .where(Reading.session_id == session.id, Reading.session_wh.is_not(None))
-        .order_by(Reading.taken_at, Reading.id)
-    )
-    between = [(at.timestamp(), min(wh or 0, session.energy_wh)) for at, wh in readings if start < at.timestamp() < end]
+    prices, currency = prices_between(db, site, moment(start), moment(end))
+    # Its last point is only where the count stands. Energy that no reading places is spread to the end.
+    taken = load_curve(db, session)[1 : None if session.correction else -1]
+    between = [(at, min(wh, session.energy_wh)) for at, wh in taken if start < at < end]
     lines = cost_lines([(start, 0), *between, (end, session.energy_wh)], prices)
     if session.exported_wh:
         query = select(Reading.taken_at, Reading.exported_wh).filter_by(session_id=session.id)
         given = db.execute(query.where(Reading.exported_wh.is_not(None)).order_by(Reading.taken_at, Reading.id))
         between = [(at.timestamp(), wh or 0) for at, wh in given if start < at.timestamp() < end]
-        earned = export_prices_between(db, charger.site, moment(start), moment(end), prices)
+        earned = export_prices_between(db, site, moment(start), moment(end), prices)
         lines += [
             line.model_copy(update={"energy_kwh": -line.energy_kwh, "cost": line.cost and -line.cost})
             for line in cost_lines([(start, 0), *between, (end, session.exported_wh)], earned)
@@ -67,13 +63,15 @@ def _span(session: Session, until: datetime) -> tuple[int, int]:
 
 
 def cost_so_far(db: Db, session: Session, charger: Charger, now: datetime) -> tuple[Decimal | None, str | None]:
-    lines, _, currency = _lines_until(db, session, charger, now)
+    lines, _, currency = _lines_until(db, session, charger.site, now)
     return _total(lines), currency
 
 
-def price(db: Db, session: Session, charger: Charger, ended_at: datetime) -> None:
+def price(db: Db, session: Session, charger: Charger | None, ended_at: datetime, site: Site | None = None) -> None:
+    """`site` is needed if its charger has been deleted or moved."""
+    site = site or db.get_one(Site, session.site_id)
     start, end = _span(session, ended_at)
-    lines, prices, session.currency = _lines_until(db, session, charger, ended_at)
+    lines, prices, session.currency = _lines_until(db, session, site, ended_at)
     session.cost = _total(lines)
     session.cost_lines = {"lines": [{name: _exact(value) for name, value in line} for line in lines]}
     session.flat_out_kw = flat_out_kw(session, charger, end - start)

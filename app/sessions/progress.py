@@ -17,7 +17,7 @@ from app.control.grants import Reason, accepted_amps
 from app.db import Db
 from app.models import Charger, Connector, Profile, Reading, Session, Site, Tracking
 from app.planning.outlook import CarView, SlotView
-from app.sessions import pricing, records
+from app.sessions import curve, pricing, records
 from app.sessions.batteries import round_trip
 from app.sessions.reasons import Situation, why
 from app.sessions.records import SessionView
@@ -154,9 +154,16 @@ def _cost(ahead: Sequence[Point], slots: Sequence[SlotView], session: Session) -
 
 
 def _delivered(db: Db, session: Session) -> list[Point]:
+    if session.correction is not None:
+        points = curve.load_curve(db, session)
+        return [
+            Point(at=moment(at), energy_kwh=wh / 1000)
+            for at, wh in (*points[: -1 : len(points) // _MOST_POINTS + 1], points[-1])
+        ]
+    counted_at = func.coalesce(Reading.counted_at, Reading.taken_at)
     net_wh = Reading.session_wh - func.coalesce(Reading.exported_wh, 0) / round_trip(session)
-    query = select(Reading.taken_at, net_wh).filter_by(session_id=session.id)
-    read = db.execute(query.where(Reading.session_wh.is_not(None)).order_by(Reading.taken_at, Reading.id)).all()
+    query = select(counted_at, net_wh).filter_by(session_id=session.id)
+    read = db.execute(query.where(Reading.session_wh.is_not(None)).order_by(counted_at, Reading.id)).all()
     thinned = [(at, wh or 0) for at, wh in read[:: len(read) // _MOST_POINTS + 1]]
     ends = (session.started_at, 0), (session.ended_at or session.metered_at, session.net_kwh * 1000)
     return [Point(at=at, energy_kwh=wh / 1000) for at, wh in (ends[0], *thinned, ends[1])]

@@ -11,6 +11,7 @@ from sqlalchemy import func, select
 from app import changes
 from app.access.callers import Caller
 from app.db import Db
+from app.energy.count import Quality
 from app.errors import ConflictError, NotFoundError
 from app.models import Reading, Session, Site, Token
 from app.paging import Between, Page, Paging, page, rows
@@ -28,6 +29,7 @@ class SessionFilter(Between):
     id_tag: Name | None = None
     group: Name | None = Field(None, description="That its token is in now.")
     active: bool | None = None
+    energy_quality: Quality | None = None
     by: Literal["start", "end"] = Field("start", description="Which of its times `from` and `to` go by.")
 
 
@@ -50,6 +52,15 @@ class Record(BaseModel):
     cost: Amount | None = Field(description="Of its energy. Null while it runs, and if any of that had no price.")
     currency: str | None
     uncontrolled_cost: Amount | None = Field(description="Had it charged flat out from its arrival.")
+    energy_quality: Quality = Field("metered", description="How far `energy_kwh` can be trusted.")
+    energy_notes: list[str] = Field([], description="What was repaired, and what is in doubt.")
+    metered_kwh: float | None = Field(None, description="The meter's figure, if an operator has corrected it.")
+
+
+class CorrectionView(BaseModel):
+    reason: str
+    by: str = Field(description="The name of the key that made it.")
+    at: datetime
 
 
 class SessionView(Record):
@@ -59,6 +70,7 @@ class SessionView(Record):
     priority: int | None
     never_pause: bool | None
     charge_now: bool
+    correction: CorrectionView | None = None
 
 
 class CostView(BaseModel):
@@ -81,6 +93,9 @@ class ReadingView(BaseModel):
     amps: list[float | None] = Field(description="On the charger's own terminals.")
     soc_percent: float | None
     samples: Any = Field(description="As the charger sent them.")
+    interval_kwh: float | None = None
+    meter: Literal["connector", "inlet", "station"] = Field("connector", description="Where its energy was measured.")
+    set_aside: bool = Field(False, description="It is not believed, and is left out of the session's energy.")
 
 
 def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]:
@@ -95,6 +110,8 @@ def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]
         query = query.where(func.lower(Session.id_tag).in_(members))
     if wanted.charger is not None:
         query = query.filter_by(charger_id=wanted.charger)
+    if wanted.energy_quality is not None:
+        query = query.filter_by(energy_quality=wanted.energy_quality)
     if wanted.active is not None:
         query = query.where(Session.ended_at.is_(None) if wanted.active else Session.ended_at.is_not(None))
     if wanted.start and wanted.end and wanted.end - wanted.start < _NARROW and wanted.cursor is None:
@@ -197,6 +214,9 @@ def record_of(session: Session) -> Record:
         cost=session.cost,
         currency=session.currency,
         uncontrolled_cost=session.uncontrolled_cost,
+        energy_quality=session.energy_quality,
+        energy_notes=session.energy_notes,
+        metered_kwh=round(session.metered_wh / 1000, 4) if session.correction else None,
     )
 
 
@@ -206,6 +226,7 @@ def _view(session: Session, policy: Policy | None) -> SessionView:
         power_kw=session.power_kw,
         soc_percent=session.soc_percent,
         charge_now=bool(session.charge_now),
+        correction=session.correction,
         need=policy.need if policy else None,
         priority=policy.priority if policy else session.priority,
         never_pause=policy.never_pause if policy else session.never_pause,
@@ -224,4 +245,7 @@ def _reading_view(reading: Reading) -> ReadingView:
         amps=[reading.l1_amps, reading.l2_amps, reading.l3_amps],
         soc_percent=reading.soc_percent,
         samples=json.loads(reading.samples, parse_constant=str),
+        interval_kwh=None if reading.interval_wh is None else reading.interval_wh / 1000,
+        meter=reading.meter or "connector",
+        set_aside=reading.set_aside,
     )

@@ -14,6 +14,7 @@ from app.control.grants import Purpose
 from app.control.ledger import TOLERANCE, Account
 from app.control.wiring import meter_is_stale
 from app.planning.shortfall import is_noticed
+from app.sessions import stages
 
 AlertKind = Literal[
     "overload_risk",
@@ -28,6 +29,7 @@ AlertKind = Literal[
     "stale_meter",
     "shortfall",
     "not_drawing",
+    "not_authorised",
     "solver_fallback",
 ]
 
@@ -111,13 +113,17 @@ def _connector_alerts(state: SiteState, account: Account) -> Iterator[Alert]:
         yield alert(
             "unlisted_connector", "the charger reported it; it is rated like its largest sibling until you list it"
         )
-    if account.online and any(state.ledger.stuck(account, purpose) for purpose in Purpose):
+    if account.online and not connector.unproven and any(state.ledger.stuck(account, purpose) for purpose in Purpose):
         hint = "pin protocol to ocpp1.6, or " if charger.protocol != "ocpp1.6" else ""
         yield alert(
             "uncontrolled",
             f"it refuses or ignores profiles; {hint}try rate_unit, max_periods or relative in its overrides",
         )
     session = account.session and state.sessions[account.session.id]
+    if stages.is_kept_from_charging(connector, session or None):
+        yield alert(
+            "not_authorised", "a car is asking for power with no tag; if none is needed here, set access to free"
+        )
     if session and session.resting_from and session.resting_from.timestamp() <= now:
         need = state.policies[session.id].need
         if not need.is_guess and is_noticed(need.energy_kwh - session.net_kwh, need.energy_kwh):

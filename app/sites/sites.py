@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from app import changes
 from app.access.callers import Caller
@@ -17,12 +17,12 @@ from app.control.grants import Purpose
 from app.control.ledger import TOLERANCE
 from app.db import Db, lock_site
 from app.errors import ConflictError, InvalidError, NotFoundError
-from app.models import Charger, Connector, Revision, Site
+from app.models import Charger, Connector, Revision, Session, Site
 from app.paging import Page, Paging, page
 from app.sessions.learning import DEFAULT_QUANTILE
 from app.sessions.needs import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
 from app.tracking.tuning import TrackingSettings
-from app.values import Amps, Body, Kilowatts, Quantile, Zone
+from app.values import Access, Amps, Body, Kilowatts, Quantile, Zone
 from optimizer import DEFAULT_STRATEGY, STRATEGIES, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
 from optimizer.strategies import check_strategy
@@ -67,6 +67,8 @@ class SiteBody(Body):
     export_limit_kw: Kilowatts | None = None
     """The most that the site may send to the grid. No car discharges unless it is given."""
     allocation: AllocationSettings = AllocationSettings()
+    access: Access = "tokens"
+    """`free` lets any car charge: with any tag, with none, or with no start message at all."""
     driver_access: Literal["tag", "first-scan", "off"] = "tag"
     """How a phone that scans a QR code gets a session: by the end of its tag's number, or by being the first."""
     driver_charge_now: bool = False
@@ -106,6 +108,8 @@ def put(db: Db, site_id: str, body: SiteBody, now: datetime) -> SiteView:
             for connector in charger.connectors:
                 if problem := misfit(site, connector):
                     raise ConflictError(f"connector {connector.id} of charger {charger.id!r} {problem}", "phases")
+            if body.access != before.access:
+                let_in(db, charger)
         check_defaults_fit(db, site, now, "fallback_amps")
         triggers = {"capacity_kw": "capacity", "max_amps": "capacity", "strategy": "strategy", "beta": "strategy"}
         triggers |= dict.fromkeys(("tracking", "pareto", "scheduling_window"), "strategy")
@@ -113,6 +117,12 @@ def put(db: Db, site_id: str, body: SiteBody, now: datetime) -> SiteView:
             if value != getattr(before, name):
                 changes.replan(db, site_id, triggers.get(name, "site"))
     return SiteView.model_validate(site)
+
+
+def let_in(db: Db, charger: Charger) -> None:
+    """Once a charger is free, the cars that it had refused may charge."""
+    if charger.is_free:
+        db.execute(update(Session).filter_by(charger_id=charger.id, ended_at=None).values(token_status="accepted"))
 
 
 def misfit(site: Site, connector: Connector) -> str | None:

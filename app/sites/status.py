@@ -13,6 +13,7 @@ from app.control.grants import accepted_amps
 from app.control.ledger import Account, Envelope
 from app.db import Db
 from app.models import Revision
+from app.sessions.stages import Stage, stage
 from app.sites.alerts import Alert, alerts
 from app.sites.sites import get_site
 from app.steps import Floats
@@ -41,6 +42,7 @@ class ConnectorState(BaseModel):
     energy_kwh: float | None
     limit_amps: float | None = Field(description="What its charger last accepted for the present car.")
     reserved_amps: float
+    stage: Stage = Field(Stage.FREE, description="Where it is in the connector's state machine.")
 
 
 class SiteStatus(BaseModel):
@@ -111,5 +113,7 @@ def _connector(state: SiteState, account: Account, envelope: Envelope) -> Connec
         power_kw=session.power_kw if session else None,
         energy_kwh=round(session.energy_kwh, 3) if session else None,
         limit_amps=accepted_amps(account.grants, session.id).at(state.ledger.now) if session else None,
-        reserved_amps=round(max(envelope.any_car[0], envelope.this_car[0], account.floor_amps), 3),
+        reserved_amps=round(max(envelope.any_car[0], envelope.this_car[0], account.floor_amps), 3)
+        * any(account.weights),
+        stage=stage(state.place(account)[1], session),
     )

@@ -53,7 +53,7 @@ async def start(talk: Talk, command: schema.Start) -> Answer:
     card = talk.facts.cards[0]
     return await talk.simply(
         "RequestStartTransaction",
-        remoteStartId=_request_id(),
+        remoteStartId=talk.facts.number or _request_id(),
         idToken=_id_token(card),
         groupIdToken=_group(card),
         evseId=command.connector,

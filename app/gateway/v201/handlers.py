@@ -79,7 +79,8 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
     evse_id = wire.required_index(request, "evseId")
     if status := _STATUSES.get(wire.text(request.get("connectorStatus"))):
         at = wire.stamp(request.get("timestamp"))
-        await link.record(events.StatusChanged(evse_id or None, status, at, speaks_for_session=False))
+        plug = wire.integer(request.get("connectorId")) or None
+        await link.record(events.StatusChanged(evse_id or None, status, at, speaks_for_session=False, plug=plug))
     return {}
 
 
@@ -94,7 +95,8 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
     reference, id_tag = wire.text(info.get("transactionId")), _id_tag(request)
     if reference is None:
         raise FrameError("ProtocolError", "transactionInfo.transactionId is missing")
-    evse_id, at = wire.integer(wire.mapping(request.get("evse")).get("id")), wire.stamp(request.get("timestamp"))
+    evse, at = wire.mapping(request.get("evse")), wire.stamp(request.get("timestamp"))
+    evse_id, kind = wire.integer(evse.get("id")), request.get("eventType")
     measured = meter.measurements(request.get("meterValue"))
     state = _STATES.get(wire.text(info.get("chargingState")))
     reported = events.SessionReported(
@@ -106,13 +108,19 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
         state,
         id_tag,
         reservation=wire.integer(request.get("reservationId")),
+        plug=wire.integer(evse.get("connectorId")),
+        remote_start=wire.integer(info.get("remoteStartId")),
+        is_authorised="idToken" in request or request.get("triggerReason") in ("Authorized", "RemoteStart"),
+        is_last=kind == "Ended",
     )
-    if request.get("eventType") == "Started":
-        started = events.SessionStarted(evse_id, at, meter.register_wh(measured, last=False), id_tag, reference)
+    if kind == "Started":
+        register_wh, is_shared = meter.register_at(measured, at, last=False)
+        started = events.SessionStarted(evse_id, at, register_wh, id_tag, reference, meter_is_shared=is_shared)
         receipt = await link.record(started, reported)
-    elif request.get("eventType") == "Ended":
+    elif kind == "Ended":
+        register_wh, is_shared = meter.register_at(measured, at, last=True)
         reason = wire.text(info.get("stoppedReason")) or "Local"
-        ended = events.SessionEnded(reference, at, meter.register_wh(measured, last=True), reason=reason)
+        ended = events.SessionEnded(reference, at, register_wh, reason=reason, meter_is_shared=is_shared)
         receipt = await link.record(reported, ended)
     else:
         receipt = await link.record(reported)

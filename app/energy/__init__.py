@@ -1,0 +1,1 @@
+"""A session's energy, as a pure function of what its meter said. `count.count` is that function."""
