@@ -38,6 +38,7 @@ class Session(Base):
         Index("ix_sessions_token", text("lower(id_tag)"), "id"),
         Index(None, "charger_id", "reference"),
         Index(None, "charger_id", "start_key"),
+        Index("ix_sessions_doubted", "site_id", postgresql_where=text("doubted_at IS NOT NULL")),
         Index("ix_sessions_active_site", "site_id", postgresql_where=text("ended_at IS NULL")),
         Index(
             "uq_sessions_active", "charger_id", "connector_id", unique=True, postgresql_where=text("ended_at IS NULL")
@@ -79,6 +80,8 @@ class Session(Base):
     energy_wh: Mapped[float] = mapped_column(default=0.0)
     energy_quality: Mapped[str] = mapped_column(default="metered", server_default="metered")
     energy_notes: Mapped[list[str]] = mapped_column(ARRAY(Text), default=list, server_default="{}")
+    doubted_at: Mapped[datetime | None]
+    """Set while the event for its doubt is held back, because the charger's stop may yet settle it."""
     correction: Mapped[Json | None]
     """An operator's figure, with who gave it and why."""
     adjustment_wh: Mapped[float] = mapped_column(default=0.0, server_default="0")

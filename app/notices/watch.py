@@ -10,6 +10,7 @@ from app.clock import Clock
 from app.control.accounts import load_state
 from app.db import Db, try_lock
 from app.models import Site, Watch
+from app.sessions import closing
 from app.sites.alerts import Alert, alerts
 
 ANNOUNCED = {kind.removeprefix("alert.") for kind in get_args(changes.Kind) if kind.startswith("alert.")}
@@ -33,7 +34,7 @@ def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_secon
     now, before = clock.now(), db.get_one(Watch, site_id).seen
     present = {_key(alert): alert for alert in alerts(load_state(db, site, clock)) if alert.kind in ANNOUNCED}
     seen: dict[str, Any] = {}
-    waits = []
+    waits = [left / clock.speed for left in closing.announce_doubts(db, site_id, now, alert_seconds)]
     for key, alert in present.items():
         entry = seen[key] = before.get(key, {"since": now.timestamp(), "announced": False}) | {
             "alert": alert.model_dump()

@@ -3,6 +3,8 @@
 import logging
 from datetime import datetime
 
+from sqlalchemy import select
+
 from app import changes
 from app.db import Db
 from app.models import Charger, Session, Site
@@ -40,10 +42,28 @@ def settle(
         if not has_turned and was != (session.energy_wh, session.energy_quality, session.cost):
             kinds = [*kinds, "session.corrected"]
             changes.replan(db, session.site_id, "energy")
-    if session.energy_quality == "doubtful" != was[1]:
-        kinds = [*kinds, "session.doubtful"]
     for kind in kinds:
         publish(db, session, kind, now)
+    is_untold = session.energy_quality == "doubtful" and (was[1] != "doubtful" or session.doubted_at is not None)
+    session.doubted_at = (session.doubted_at or now) if is_untold and session.end_inferred else None
+    if session.doubted_at is not None:
+        changes.suspect(db, session.site_id)
+    elif is_untold:
+        publish(db, session, "session.doubtful", now)
+
+
+def announce_doubts(db: Db, site_id: str, now: datetime, after_seconds: float) -> list[float]:
+    """Of the sessions whose stop has not come in that time. Gives the seconds that each of the others has left."""
+    held_back = select(Session).filter_by(site_id=site_id).where(Session.doubted_at.is_not(None))
+    waits = []
+    for session in db.scalars(held_back.with_for_update(key_share=True, skip_locked=True)).all():
+        if (left := after_seconds - (now - (session.doubted_at or now)).total_seconds()) > 0:
+            waits.append(left)
+            continue
+        session.doubted_at = None
+        if session.energy_quality == "doubtful":
+            publish(db, session, "session.doubtful", now)
+    return waits
 
 
 def reprice(db: Db, session: Session, charger: Charger | None, site: Site) -> None:

@@ -37,11 +37,13 @@ def upgrade() -> None:
         sa.Column("tab", _JSON),
         sa.Column("energy_quality", sa.Text(), server_default="metered", nullable=False),
         sa.Column("energy_notes", sa.ARRAY(sa.Text()), server_default="{}", nullable=False),
+        sa.Column("doubted_at", sa.DateTime(timezone=True)),
         sa.Column("correction", _JSON),
         sa.Column("adjustment_wh", sa.Double(), server_default="0", nullable=False),
         sa.Column("export_doubted_wh", sa.Double()),
     ):
         op.add_column("sessions", column)
+    op.create_index("ix_sessions_doubted", "sessions", ["site_id"], postgresql_where=sa.text("doubted_at IS NOT NULL"))
     for column in (
         sa.Column("interval_wh", sa.Double()),
         sa.Column("is_aligned", sa.Boolean(), server_default=sa.false(), nullable=False),
