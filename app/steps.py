@@ -118,6 +118,12 @@ class Steps:
         """Each step up made late and each step down early, so that widening it again gives no more than this."""
         return _nearby(self, seconds, highest=False)
 
+    def prolonged(self, seconds: int) -> "Steps":
+        """The highest value of the last so many seconds, rounded up to an even number of them."""
+        half = (seconds + 1) // 2
+        wide = self.widened(half)
+        return Steps(tuple(time + half for time in wide.times), wide.values)
+
     def coarsened(self, periods: int) -> "Steps":
         """At most so many periods, and nowhere higher. The later ones are merged, as they can be sent again."""
         if len(self.values) <= periods:

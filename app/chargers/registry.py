@@ -142,8 +142,12 @@ def release(db: Db, charger_id: str, now: datetime) -> ChargerView:
 
 
 def trust(db: Db, charger_id: str) -> ChargerView:
-    """On the operator's word that it is mended, stop counting a charger that overdrew at its rating."""
+    """On the operator's word that it is mended, stop counting a charger that overdrew at its rating.
+
+    What was learned from its refusals is forgotten too.
+    """
     charger = locked_charger(db, charger_id)
+    charger.forms = None
     for connector in charger.connectors:
         connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None
     books.doubt(db, charger)
@@ -185,13 +189,21 @@ def _active(db: Db, charger_id: str) -> list[Session]:
 
 
 def _view(charger: Charger) -> ChargerView:
-    units = {connector.id: capabilities.rate_unit(charger, connector) for connector in charger.connectors}
-    derived = {
-        "site": charger.site_id,
-        "in_use": InUse(rate_units=units, max_periods=capabilities.max_periods(charger)),
-    }
+    derived = {"site": charger.site_id, "in_use": _in_use(charger)}
     stored = {name: getattr(charger, name) for name in ChargerView.model_fields if name not in derived}
     return ChargerView.model_validate(stored | derived)
+
+
+def _in_use(charger: Charger) -> InUse:
+    return InUse(
+        rate_units={connector.id: capabilities.rate_unit(charger, connector) for connector in charger.connectors},
+        max_periods=capabilities.max_periods(charger),
+        relative=capabilities.is_relative(charger),
+        default_profile_only=capabilities.is_default_only(charger),
+        discharge=any(capabilities.commands_discharge(charger, connector) for connector in charger.connectors),
+        clock=capabilities.clock_state(charger),
+        learned=capabilities.learned(charger),
+    )
 
 
 def _profile_view(profile: Profile) -> ProfileView:

@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
-from app.chargers.capabilities import Overrides, RateUnit, Reported
+from app.chargers.capabilities import Learned, Overrides, RateUnit, Reported
+from app.control.grants import ClockState
 from app.paging import Paging
 from app.values import Access, Amps, Body, Kilowatts, Name
 
@@ -92,6 +93,13 @@ class InUse(Body):
     rate_units: dict[int, RateUnit]
     """By connector."""
     max_periods: int
+    relative: bool = False
+    default_profile_only: bool = False
+    discharge: bool = False
+    clock: ClockState = "right"
+    """Unless it is `right`, no profile relies on it."""
+    learned: Learned = Learned()
+    """From its refusals. An override goes before it."""
 
 
 class ChargerView(_Wiring):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property, lru_cache
 from math import floor
@@ -14,8 +14,10 @@ from sqlalchemy.orm import joinedload, lazyload
 from app import series
 from app.chargers import capabilities
 from app.chargers.electrics import electrics
+from app.chargers.timekeeping import Timekeeping
 from app.clock import Clock, moment
 from app.control import trials
+from app.control.dispatch import NEED_WAITS_AT_MOST_PATIENCES
 from app.control.grants import Form, Grant, Outcome, Purpose, Reason
 from app.control.ledger import Account, Ledger, Occupant, Timing
 from app.control.wiring import Wiring, meter_is_stale
@@ -30,6 +32,7 @@ from app.models import (
     Load,
     LoadForecast,
     Profile,
+    Revision,
     Session,
     Site,
     StoredPlan,
@@ -77,6 +80,9 @@ class SiteState:
 def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
     now = clock.now()
     wiring = load_wiring(db, site, now)
+    timing = Timing(site.settle_seconds, site.clock_skew_seconds, PATIENCE_WALL_SECONDS * clock.speed)
+    # Read before the plan, which may be stored in between.
+    waiting, need_is_planned = _waiting_for_schedules(db, wiring, timing)
     plan = latest_plan(db, site.id)
     active = db.scalars(select(Session).where(Session.site_id == site.id, Session.ended_at.is_(None))).all()
     policies = load_policies(db, site, active)
@@ -92,11 +98,25 @@ def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
                 occupant = (
                     _occupant(wiring, charger, connector, session, policies[session.id], plan) if session else None
                 )
+                if occupant and (need_at := waiting.get((charger.id, connector.id))):
+                    occupant = replace(occupant, need_at=need_at, need_is_planned=need_is_planned)
                 accounts.append(account(wiring, charger, connector, grants[charger.id, connector.id], occupant))
     accounts = trials.applied(db, wiring, accounts)
-    timing = Timing(site.settle_seconds, site.clock_skew_seconds, PATIENCE_WALL_SECONDS * clock.speed)
     ledger = Ledger(wiring.bounds, accounts, timing, now.timestamp())
     return SiteState(wiring, ledger, {session.id: session for session in active}, policies, plan)
+
+
+def _waiting_for_schedules(db: Db, wiring: Wiring, timing: Timing) -> tuple[dict[Place, float], bool]:
+    """When cars have just reported their needs, and whether the plan knows of them."""
+    since = moment(wiring.now - NEED_WAITS_AT_MOST_PATIENCES * timing.patience_seconds)
+    waiting = {
+        (charger.id, connector.id): connector.need_at.timestamp()
+        for charger in wiring.chargers
+        for connector in charger.connectors
+        if connector.need_at and connector.need_at > since
+    }
+    unplanned = db.scalar(select(Revision.triggers).filter_by(site_id=wiring.site.id)) if waiting else None
+    return waiting, "need" not in (unplanned or ())
 
 
 def latest_plan(db: Db, site_id: str) -> StoredPlan | None:
@@ -200,7 +220,13 @@ def account(
     feed, chosen = electrics(wiring.site, connector), capabilities.overrides(charger)
     in_watts = capabilities.rate_unit(charger, connector) == "W"
     default_amps = 0 if connector.unproven else floor(min(wiring.site.fallback_amps, feed.rating_amps))
-    weights = wiring.weights(charger, connector, feed)
+    weights, watts_per_amp = wiring.weights(charger, connector, feed), round(feed.meter_kw_per_amp * 1000, 3)
+    # A session's own profile has to name it, which it cannot if the charger never started one.
+    default_only = capabilities.is_default_only(charger) or (session is not None and not session.reference)
+    is_untimed = default_only or (session is not None and not session.has_known_start)
+    if session is not None and in_watts and session.weights != weights:
+        # Its phases were counted while it was sent amps. Watts may be put on any of them.
+        session = replace(session, weights=weights)
     return Account(
         charger_id=charger.id,
         connector_id=connector.id,
@@ -209,14 +235,13 @@ def account(
         min_amps=connector.min_amps,
         default_amps=default_amps if default_amps >= connector.min_amps else 0,
         form=Form(
-            watts_per_amp=round(feed.meter_kw_per_amp * 1000, 3) if in_watts else None,
+            watts_per_amp=watts_per_amp if in_watts else None,
             phases=None if connector.kind == "dc" else connector.phases,
-            relative=chosen.relative,
+            relative=capabilities.is_relative(charger),
             stack_level=chosen.stack_level,
         ),
-        max_periods=capabilities.max_periods(charger),
-        # A session's own profile has to name it, which it cannot if the charger never started one.
-        default_only=chosen.default_profile_only or (session is not None and not session.reference),
+        max_periods=1 if is_untimed else capabilities.max_periods(charger),
+        default_only=default_only,
         can_pause=chosen.can_pause,
         zero_default=chosen.zero_default,
         trusted=not (chosen.forgets_profiles or connector.overdrawn_at),
@@ -227,6 +252,11 @@ def account(
         session=session,
         discharge_amps=min(feed.rating_amps, (connector.max_discharge_kw or 0) / feed.meter_kw_per_amp),
         commands_discharge=capabilities.commands_discharge(charger, connector),
+        clock=capabilities.clock_state(charger),
+        has_shown_time=Timekeeping.of(charger).has_been_shown,
+        steady_default=True,
+        needs_date=capabilities.learned(charger).dated,
+        watts_per_amp=watts_per_amp,
     )
 
 
@@ -246,4 +276,7 @@ def _occupant(
         planned=str(session.id) in targets,
         target=target,
         discharge=discharge,
+        started_at=session.started_at.timestamp(),
+        has_known_start=bool(session.start_key)
+        and session.created_at.timestamp() > Timekeeping.of(charger).odd_start_at,
     )

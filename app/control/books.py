@@ -11,6 +11,7 @@ from sqlalchemy.dialects.postgresql import Insert
 
 from app import changes
 from app.clock import Clock, moment
+from app.control import refusals
 from app.control.accounts import SiteState, as_time, load_state, read_grants
 from app.control.dispatch import Order, decide
 from app.control.grants import Grant, Outcome, Purpose, Reason, book
@@ -137,6 +138,11 @@ def record_answers(db: Db, answers: Sequence[Answer]) -> None:
                 grants, answer.grant_id, answer.outcome, answer.at.timestamp(), answer.charger.site.settle_seconds
             )
             changed |= {grant.id: grant for grant in booked}
+            # The first is the one that was answered.
+            if booked and refusals.answered(
+                answer.charger, answer.connector_id, booked[0], answer.outcome, answer.at.timestamp()
+            ):
+                changes.replan(db, answer.charger.site_id, "availability")
             changes.redispatch(db, answer.charger.site_id)
     if changed:
         rows = [

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from app.control.exports import Exports
 from app.control.goals import Goal, Reserve, lowered, session_goals, with_discharge
-from app.control.grants import Grant, Outcome, Purpose, Reason
+from app.control.grants import Form, Grant, Outcome, Purpose, Reason
 from app.control.ledger import TOLERANCE, Account, Ledger, amps_within, usable
 from app.steps import ZERO, Floats, Steps
 
@@ -19,6 +19,11 @@ _LONGEST_BACKOFF_IN_PATIENCES = 4
 _LOST_AFTER_PATIENCES = 4
 # While a cut lasts, a meter that wavers must not turn into a stream of profiles.
 _CUT_RISES_EVERY_SECONDS = 30
+# A car that has reported its need waits a minute for a schedule, so one goes in time even if no plan comes.
+_NEED_WAITS_PATIENCES, NEED_WAITS_AT_MOST_PATIENCES = 4, 10
+
+BACKDATE_SECONDS = 60
+"""A schedule that starts "now" lies in the future of a clock that is set back, and leaves a gap at the default."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,13 @@ def decide(ledger: Ledger, reachable: Collection[str]) -> Decision:
     """`reachable` holds the chargers that this process can send to. Every process arrives at the same goals."""
     reserve = Reserve(ledger)
     dispatch = _Dispatch(ledger, reserve)
-    is_overbooked = ledger.is_overbooked or dispatch.exports.is_overbooked
     orders = [
         order
         for index, account in enumerate(ledger.accounts)
         if account.online and account.charger_id in reachable and (order := dispatch.next_order(index))
     ]
     moments = [moment for moment in (*dispatch.waits, *_moments(ledger)) if moment > ledger.now]
-    return Decision(orders, min(moments, default=None), basis(ledger, reserve), is_overbooked)
+    return Decision(orders, min(moments, default=None), basis(ledger, reserve), dispatch.is_overbooked)
 
 
 def basis(ledger: Ledger, reserve: Reserve) -> str:
@@ -86,6 +90,7 @@ class _Dispatch:
         self.waits: list[float] = []
         self.reserved = ledger.reserved.copy()
         self.exports = Exports(ledger)
+        self.is_overbooked = ledger.is_overbooked or self.exports.is_overbooked
         sessions = with_discharge(ledger, session_goals(ledger, reserve), self.exports.left_by(reserve.stuck))
         defaults = [ZERO if amps is ledger.nothing else ledger.steps(amps) for amps in reserve.default_amps]
         self.goals = [
@@ -102,6 +107,28 @@ class _Dispatch:
             for account, goals in zip(ledger.accounts, self.goals, strict=True)
         ]
         return ledger.total_usage(ledger.accounts, hoped_for) > ledger.room + TOLERANCE
+
+    @cached_property
+    def _tight(self) -> list[int]:
+        """The bounds that could not carry all their connectors' ratings at all times."""
+        accounts = self.ledger.accounts
+        ratings = np.array([each.rating_amps for each in accounts]) @ np.array([each.weights for each in accounts])
+        return np.flatnonzero(ratings > self.ledger.room.min(axis=1) + TOLERANCE).tolist()
+
+    def _may_step_late(self, account: Account) -> bool:
+        return not any(account.weights[row] for row in self._tight)
+
+    def _form(self, account: Account, purpose: Purpose, goal: Goal) -> Form:
+        """A schedule starts with its session, so that it means the same counted from either.
+
+        It is backdated further only where no limit depends on when its steps come.
+        """
+        if not (goal.amps.times or goal.discharge.times):
+            return account.form_for(purpose)
+        has_start = account.session is not None and account.session.started_at is not None
+        if has_start and goal.discharge == ZERO and self._may_step_late(account):
+            return replace(account.form, late_seconds=BACKDATE_SECONDS + round(account.clock_lag_seconds))
+        return account.form
 
     def _goals(self, account: Account, default: Goal, session: Goal | None) -> dict[Purpose, Goal]:
         """In the order they are to be sent."""
@@ -141,7 +168,7 @@ class _Dispatch:
             purpose=purpose,
             reason=goal.reason,
             amps=goal.amps,
-            form=account.form,
+            form=self._form(account, purpose, goal),
             sent_at=self.ledger.now,
             session_id=account.session.id if account.session and for_session else None,
             attempt=latest.attempt + 1 if latest and latest.failed else 1,
@@ -156,7 +183,8 @@ class _Dispatch:
         ):
             return None
         for purpose, goal in self.goals[index].items():
-            if grant := self._step_towards(index, self._grant(account, purpose, goal)):
+            grant = self._step_towards(index, self._grant(account, purpose, goal))
+            if grant and not self._comes_too_soon(account, grant):
                 before = ledger.envelopes[index]
                 self.reserved += ledger.usage(account, ledger.envelope(account, [grant])) - ledger.usage(
                     account, before
@@ -166,10 +194,29 @@ class _Dispatch:
                 return Order(account, grant, bool(urgent) or self._gives_less(account.latest(purpose), grant))
         return None
 
+    def _comes_too_soon(self, account: Account, grant: Grant) -> bool:
+        """A car settles on the first schedule after it has reported its need, so that has to be the one to meet it."""
+        ledger, session = self.ledger, account.session
+        if session is None or session.need_at is None or grant.session_id != session.id:
+            return False
+        if session.need_is_planned and grant.reason != Reason.INTERIM:
+            return False
+        since = [each for each in account.grants if each.session_id == session.id and each.sent_at > session.need_at]
+        if any(each.outcome == Outcome.ACCEPTED and not each.doubted for each in since):
+            return False
+        if (self.is_overbooked or session.refused) and self._lowers(account.latest(grant.purpose), grant):
+            return False
+        patience = ledger.timing.patience_seconds
+        # Once there is a plan, the others may still have to come down for it.
+        seconds = _NEED_WAITS_PATIENCES * patience + ledger.timing.settle_seconds * session.need_is_planned
+        until = session.need_at + min(seconds, NEED_WAITS_AT_MOST_PATIENCES * patience)
+        self.waits.append(until)
+        return ledger.now < until
+
     def _step_towards(self, index: int, goal: Grant) -> Grant | None:
         ledger, account = self.ledger, self.ledger.accounts[index]
         latest = account.latest(goal.purpose)
-        if self._holds(latest, goal) or self._must_wait(latest, goal):
+        if self._holds(account, latest, goal) or self._must_wait(account, latest, goal):
             return None
         ceiling = self._ceiling(index, goal.purpose)
         if goal.reason == Reason.CLEAR:
@@ -182,7 +229,7 @@ class _Dispatch:
 
         part = Goal(lowered(ledger, goal.amps, ceiling), Reason.INTERIM)
         interim = self._grant(account, goal.purpose, self._shaped(account, goal.purpose, part))
-        if self._holds(latest, interim):
+        if self._holds(account, latest, interim):
             return None
         return interim if self._gives_less(latest, goal) or self._is_worth_sending(index, latest, interim) else None
 
@@ -190,7 +237,25 @@ class _Dispatch:
         worst = self.ledger.worst
         return bool(latest and latest.discharges and np.any(worst(grant.discharge) < worst(latest.discharge)))
 
-    def _holds(self, latest: Grant | None, grant: Grant) -> bool:
+    def _lowers(self, latest: Grant | None, grant: Grant) -> bool:
+        worst = self.ledger.worst
+        return bool(latest and np.any(worst(grant.amps) < worst(latest.amps))) or self._gives_less(latest, grant)
+
+    def _has_form(self, account: Account, grant: Grant, form: Form) -> bool:
+        """A default sent before its charger's first timestamp is written again only if the clock is lost."""
+        if grant.form.from_1970 and account.clock != "lost" and not account.form.relative:
+            return replace(grant.form, from_1970=form.from_1970, relative=form.relative) == form
+        return grant.form == form
+
+    def _is_mistimed(self, account: Account, grant: Grant) -> bool:
+        """Whether its steps may come at other times than it means, and that matters."""
+        if account.clock != "right":
+            return grant.has_steps and account.max_periods == 1
+        if not grant.form.late_seconds or self._may_step_late(account):
+            return False
+        return not np.array_equal(self.ledger.worst(grant.held_amps), self.ledger.worst(grant.amps))
+
+    def _holds(self, account: Account, latest: Grant | None, grant: Grant) -> bool:
         if latest is None or latest.outcome != Outcome.ACCEPTED:
             return False
         if Reason.CLEAR in (latest.reason, grant.reason):
@@ -200,18 +265,24 @@ class _Dispatch:
         return (
             not latest.doubted
             and same_owner
-            and latest.form == grant.form
+            and self._has_form(account, latest, grant.form)
+            and not self._is_mistimed(account, latest)
             and (latest.amps == grant.amps or np.array_equal(worst(latest.amps), worst(grant.amps)))
             and (latest.discharge == grant.discharge or np.array_equal(worst(latest.discharge), worst(grant.discharge)))
         )
 
-    def _must_wait(self, latest: Grant | None, goal: Grant) -> bool:
+    def _must_wait(self, account: Account, latest: Grant | None, goal: Grant) -> bool:
         ledger, until = self.ledger, 0.0
         if latest is None:
             return False
-        lowers = np.any(ledger.worst(goal.amps) < ledger.worst(latest.amps)) or self._gives_less(latest, goal)
-        if latest.failed and (latest.form, latest.session_id) == (goal.form, goal.session_id):
+        lowers = self._lowers(latest, goal)
+        if latest.failed and latest.session_id == goal.session_id:
             patiences = min(2.0 ** min(latest.attempt - 1, 10) / 5, _LONGEST_BACKOFF_IN_PATIENCES)
+            # A connector that refuses both its profiles is asked no more often than one that refuses one.
+            if all((each := account.latest(purpose)) and each.outcome == Outcome.REJECTED for purpose in Purpose):
+                patiences *= 2
+            elif latest.form != goal.form:
+                patiences = min(patiences, 1)
             # A lower limit than the one that failed may be a safety cut, which does not sit out a long back-off.
             if lowers:
                 patiences = min(patiences, 1)
@@ -251,5 +322,8 @@ class _Dispatch:
             return bool(amps[0] > 0 or ledger.envelopes[index].any_car.any())
         if latest.doubted or latest.outcome != Outcome.ACCEPTED or latest.session_id != interim.session_id:
             return True
+        if self._is_mistimed(account, latest):
+            return True
         in_the_way = self.contested[np.array(account.weights) > 0].any(axis=0)
-        return latest.form != interim.form or bool(np.any(in_the_way & (amps < ledger.worst(latest.amps))))
+        makes_way = bool(np.any(in_the_way & (amps < ledger.worst(latest.amps))))
+        return makes_way or not self._has_form(account, latest, interim.form)

@@ -30,10 +30,7 @@ class Exports:
             if grant.counts(ledger.now) and grant.reason == Reason.UNKNOWN:
                 envelope = np.maximum(envelope, account.discharge_amps)
             elif grant.counts(ledger.now) and grant.discharges:
-                worst, rescaled = (
-                    ledger.worst(grant.discharge),
-                    grant.form.watts_per_amp not in (None, account.form.watts_per_amp),
-                )
+                worst, rescaled = ledger.worst_on(account, grant.discharge), account.is_rescaled(grant)
                 envelope = np.maximum(envelope, (worst > 0) * account.rating_amps if rescaled else worst)
         return envelope
 

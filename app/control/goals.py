@@ -51,7 +51,8 @@ class Reserve:
                 claims[index] = _Claim(account, account.weights, ledger.full(account.default_amps), own)
         self.default_amps, self.envelopes = [ledger.nothing] * len(accounts), fixed
         for index, amps in zip(claims, _share(list(claims.values()), room), strict=True):
-            self.default_amps[index] = ledger.full(amps.min()) if accounts[index].max_periods == 1 else amps
+            is_steady = accounts[index].steady_default or accounts[index].max_periods == 1
+            self.default_amps[index] = ledger.full(amps.min()) if is_steady else amps
             fixed[index] = replace(fixed[index], default=np.maximum(fixed[index].default, self.default_amps[index]))
         self.left = ledger.room - ledger.total_usage(accounts, self.envelopes) if claims else room
         self.room: Floats = np.maximum(self.left, 0)

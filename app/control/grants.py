@@ -1,10 +1,14 @@
 """A connector's entries in the ledger, and what each answer from its charger does to them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from typing import Literal
 
 from app.steps import ZERO, Steps
+
+ClockState = Literal["right", "off", "lost"]
+"""How a charger's clock stands. One that is `off` is no more than a day slow."""
 
 
 class Purpose(StrEnum):
@@ -47,6 +51,10 @@ class Form:
     phases: int | None = 3
     relative: bool = False
     stack_level: int = 0
+    from_1970: bool = False
+    """Absolute, and dated so that it has begun even on a clock that has lost the time."""
+    late_seconds: int = field(default=0, compare=False)
+    """How long before its session the schedule may start. A charger that counts from there steps as much late."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +79,15 @@ class Grant:
     @property
     def discharges(self) -> bool:
         return any(self.discharge.values)
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.amps.times or self.discharge.times)
+
+    @property
+    def held_amps(self) -> Steps:
+        """The higher of its two readings: counted from its schedule's start, or from its session's."""
+        return self.amps.prolonged(self.form.late_seconds) if self.form.late_seconds else self.amps
 
     def counts(self, time: float) -> bool:
         applies = self.outcome not in (Outcome.REJECTED, Outcome.UNSENT)
@@ -109,7 +126,7 @@ def book(grants: Sequence[Grant], grant_id: int, outcome: Outcome, now: float, s
         if other.outcome == Outcome.REJECTED:
             return True
         unconfirmed = outcome == Outcome.UNANSWERED and other.outcome in (Outcome.UNANSWERED, Outcome.PENDING)
-        same_limits = (other.amps, other.discharge) == (grant.amps, grant.discharge)
+        same_limits = (other.held_amps, other.discharge) == (grant.held_amps, grant.discharge)
         return unconfirmed and same_limits and (other.form, other.session_id) == (grant.form, grant.session_id)
 
     return [answered, *(replace(other, released_at=now) for other in earlier if redundant(other))]

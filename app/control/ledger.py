@@ -5,12 +5,12 @@ and no capacity changes between two points; the last point stands for ever.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from app.control.grants import Form, Grant, Outcome, Purpose, Reason
+from app.control.grants import ClockState, Form, Grant, Outcome, Purpose, Reason
 from app.steps import ZERO, Floats, Steps
 from optimizer.rounding.cycles import LEAST_PERIODS
 
@@ -53,6 +53,12 @@ class Occupant:
     """Its target follows a setpoint, and is not the plan's."""
     discharge: Steps = ZERO
     """The other half of its target."""
+    started_at: float | None = None
+    """By its charger's clock. Some chargers count a schedule's periods from here, whatever start it names."""
+    has_known_start: bool = True
+    need_at: float | None = None
+    """When its car reported a need, if that was just now."""
+    need_is_planned: bool = True
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,31 @@ class Account:
     discharge_amps: float = 0.0
     """Its rating the other way, if its hardware has one."""
     commands_discharge: bool = False
+    clock: ClockState = "right"
+    has_shown_time: bool = True
+    steady_default: bool = False
+    """Its default is one period, made to hold on any clock and for a car that comes at any time."""
+    needs_date: bool = False
+    """It refuses profiles that do not start at a recent time."""
+    watts_per_amp: float | None = None
+    """As it is wired now, whichever unit it is sent."""
+
+    def form_for(self, purpose: Purpose) -> Form:
+        """For a profile of one period."""
+        if self.form.relative or not (self.clock == "lost" or (purpose == Purpose.DEFAULT and self.steady_default)):
+            return self.form
+        if self.needs_date:
+            return replace(self.form, from_1970=self.clock == "lost")
+        return replace(self.form, relative=self.has_shown_time, from_1970=not self.has_shown_time)
+
+    def is_rescaled(self, grant: Grant) -> bool:
+        """Watts that were worked out for another voltage or wiring no longer mean the grant's amps."""
+        return grant.form.watts_per_amp not in (None, self.form.watts_per_amp, self.watts_per_amp)
+
+    def may_not_have_begun(self, grant: Grant) -> bool:
+        if self.clock == "right" or grant.form.relative or grant.form.from_1970:
+            return False
+        return self.clock == "lost" or grant.has_steps
 
     @property
     def can_discharge(self) -> bool:
@@ -166,6 +197,8 @@ class Ledger:
         for account in self.accounts:
             for grant in account.grants:
                 yield from grant.amps.widened(skew).times
+                if grant.form.late_seconds:
+                    yield from grant.held_amps.widened(skew).times
                 if grant.discharge.times:
                     yield from grant.discharge.widened(skew).times
             if account.session and account.session.target:
@@ -180,6 +213,10 @@ class Ledger:
             worst = wide.sample(self.times) if is_on_grid else wide.per_slot(np.append(self.times, np.inf), np.maximum)
             self._worsts[amps] = _frozen(worst)
         return worst
+
+    def worst_on(self, account: Account, amps: Steps) -> Floats:
+        """The same for one charger. If its clock is wrong, it could be in any period at any time."""
+        return self.worst(amps if account.clock == "right" else Steps.constant(max(amps.values)))
 
     def steps(self, values: Floats) -> Steps:
         changes = np.flatnonzero(values[1:] != values[:-1]) + 1
@@ -200,12 +237,14 @@ class Ledger:
         parts = [self.nothing if has_default else self.full(account.rating_amps), self.nothing, self.nothing]
         for grant in (*account.grants, *more):
             if grant.counts(self.now):
-                # Watts that were worked out for another voltage or wiring no longer mean these amps.
-                rescaled = grant.form.watts_per_amp not in (None, account.form.watts_per_amp)
                 own = account.session and grant.session_id == account.session.id
-                unlimited = rescaled or (grant.reason == Reason.CLEAR and grant.purpose == Purpose.DEFAULT)
+                # Under a default that is gone, or that lies in its charger's future, there is no limit at all.
+                unlimited = account.is_rescaled(grant) or (
+                    grant.purpose == Purpose.DEFAULT
+                    and (grant.reason == Reason.CLEAR or account.may_not_have_begun(grant))
+                )
                 if unlimited or any(grant.amps.values):
-                    worst = self.full(account.rating_amps) if unlimited else self.worst(grant.amps)
+                    worst = self.full(account.rating_amps) if unlimited else self.worst_on(account, grant.held_amps)
                     part = 0 if grant.purpose == Purpose.DEFAULT else 2 if own else 1
                     parts[part] = np.maximum(parts[part], np.minimum(worst, account.rating_amps))
         return Envelope(*parts)

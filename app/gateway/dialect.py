@@ -69,3 +69,5 @@ class Dialect:
     """Gives the settings that set-up looks at, under the names that it knows them by."""
     write_setting: Callable[[Peer, str, str], Awaitable[bool]]
     discharges: bool = False
+    read_length_limit: Callable[[Peer, str], Awaitable[tuple[int | None, int | None]]] | None = None
+    """A list's most members and most characters, where these are not settings themselves."""

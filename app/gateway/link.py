@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from math import inf
 from typing import Any
 from uuid import uuid4
 
@@ -14,7 +15,7 @@ from app import events
 from app.clock import Clock
 from app.commands.schema import Answer, Command, Facts
 from app.control.dispatch import Order
-from app.control.grants import Outcome, Reason
+from app.control.grants import Outcome, Purpose, Reason
 from app.gateway import frames, wire
 from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
@@ -58,9 +59,11 @@ class Link:
         self.last_receipt = events.Receipt()
         self.reports: dict[int, asyncio.Queue[Payload]] = {}
         self._socket, self._recorder, self._journal, self._clock = socket, recorder, journal, clock
-        self._calls = Calls(self._send_between_replies, self._log_our_call)
         self._commanding = asyncio.Lock()
         self._replying = asyncio.Lock()
+        # A charger must have our answer to its start, or its boot, before a profile that follows from it.
+        self._calls = Calls(self._send, self._log_our_call, self._replying)
+        self._need_stored_at: dict[int, float] = {}
         self._rate = frames.RateLimit()
         self._unstored = 0
         self._closed = False
@@ -79,7 +82,16 @@ class Link:
         if receipt is None:
             raise FrameError("SecurityError", "this charger is no longer registered")
         self.last_receipt = receipt
+        for event in reported:
+            if isinstance(event, events.NeedReported):
+                self._withdraw_profiles(event.connector_id)
         return receipt
+
+    def _withdraw_profiles(self, connector_id: int) -> None:
+        """Its car will settle on the next one. The dispatcher hears that these never left, and decides again."""
+        self._need_stored_at[connector_id] = time.monotonic()
+        for purpose in Purpose:
+            self._calls.withdraw((connector_id, purpose))
 
     def note(self, *reported: events.Event) -> None:
         stored = self._store(reported)
@@ -117,8 +129,11 @@ class Link:
         task.add_done_callback(self._tasks.discard)
         return task
 
-    def deliver(self, order: Order) -> None:
-        """Send a profile whose grant is committed, and book the answer."""
+    def deliver(self, order: Order, decided_at: float = inf) -> None:
+        """Send a profile whose grant is committed, and book the answer. `decided_at` is by the monotonic clock."""
+        if decided_at < self._need_stored_at.get(order.account.connector_id, -inf):
+            self.spawn(self._book(order, Outcome.UNSENT))
+            return
         action, payload = self.dialect.profile_request(order)
         if fault := self.dialect.schemas.request_fault(action, payload):
             # An over-long transaction id of the charger's own making can bring this about.
@@ -148,7 +163,7 @@ class Link:
     async def _book(self, order: Order, outcome: Outcome) -> None:
         """If this fails too often the grant stays pending, which counts in full and is sent again in time."""
         metrics.PROFILES.labels(outcome.value).inc()
-        if outcome != Outcome.ACCEPTED:
+        if outcome not in (Outcome.ACCEPTED, Outcome.UNSENT):
             log.warning("a profile for %r connector %d was %s", self.charger_id, order.account.connector_id, outcome)
         for _ in range(_ANSWER_ATTEMPTS):
             with suppress(NotStoredError, FrameError):
@@ -253,11 +268,6 @@ class Link:
     def _refusal(self, call_id: str, error: FrameError) -> str:
         code = self.dialect.error_codes.get(error.code, error.code)
         return frames.encode(frames.ERROR, call_id, code, error.description, {})
-
-    async def _send_between_replies(self, text: str) -> None:
-        """A charger must have our answer to its start, or its boot, before a profile that follows from it."""
-        async with self._replying:
-            await self._send(text)
 
     async def _send(self, text: str) -> None:
         if not self._closed:

@@ -2,14 +2,13 @@
 
 from math import floor
 
-from app.control.dispatch import Order
+from app.control.dispatch import BACKDATE_SECONDS, Order
 from app.control.grants import Purpose
 from app.gateway import wire
 from app.gateway.frames import Payload
+from app.steps import Steps
 
-# A schedule that starts "now" lies in the future of a slow clock, and leaves a gap at the default.
-BACKDATE_SECONDS = 60
-# Under a default there is no limit at all, so a constant one starts early enough for a clock in the wrong zone.
+# One period means the same from any start, so it is given one that has passed even on a clock that is a day slow.
 CONSTANT_BACKDATE_SECONDS = 26 * 3600
 
 
@@ -30,18 +29,35 @@ def profile(order: Order) -> Payload:
 def schedule(order: Order) -> Payload:
     """It has no duration: its last period holds for ever, so it never runs out into something higher."""
     amps, form = order.grant.amps.less(order.grant.discharge), order.grant.form
-    constant_default = order.grant.purpose == Purpose.DEFAULT and not amps.times
-    backdate = CONSTANT_BACKDATE_SECONDS if constant_default else BACKDATE_SECONDS
-    start = min([floor(order.grant.sent_at), *amps.times]) - backdate - round(order.account.clock_lag_seconds)
+    start = _start(order, amps)
     phases = {} if form.phases is None else {"numberPhases": form.phases}
     return {
         **({} if form.relative else {"startSchedule": wire.timestamp(start)}),
         "chargingRateUnit": "A" if form.watts_per_amp is None else "W",
         "chargingSchedulePeriod": [
             {"startPeriod": time - start, **_limits(limit * (form.watts_per_amp or 1)), **phases}
-            for time, limit in zip((start, *amps.times), amps.values, strict=True)
+            for time, limit in _periods(amps.since(start), start).items()
         ],
     }
+
+
+def _start(order: Order, amps: Steps) -> int:
+    """`validFrom` is never sent, so a charger that ignores this start counts from its session's."""
+    grant, session = order.grant, order.account.session
+    now, lag = floor(grant.sent_at), round(order.account.clock_lag_seconds)
+    if not amps.times:
+        return 0 if grant.form.from_1970 else now - CONSTANT_BACKDATE_SECONDS - lag
+    if session is None or session.started_at is None:
+        return min(now, *amps.times) - BACKDATE_SECONDS - lag
+    return min(floor(session.started_at), now - grant.form.late_seconds)
+
+
+def _periods(amps: Steps, start: int) -> dict[int, float]:
+    """A session starts up to a second after the whole second that its timestamp names, so steps down are that early."""
+    periods = {start: amps.values[0]}
+    for time, before, after in zip(amps.times, amps.values, amps.values[1:], strict=False):
+        periods[time - (0 <= after < before or before < after <= 0)] = after
+    return periods
 
 
 def _limits(rate: float) -> Payload:

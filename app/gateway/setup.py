@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from app import events
 from app.chargers.capabilities import RateUnit, Reported
-from app.gateway import meter, wire
+from app.gateway import measurands, wire
 from app.gateway.dialect import Dialect, Peer
 
 SAMPLE_SECONDS = 60
@@ -20,11 +20,11 @@ def note_capabilities(link: Peer, settings: Mapping[str, str]) -> None:
 
 def capabilities(settings: Mapping[str, str]) -> Reported:
     words = re.findall("[a-z]+", settings.get("rate_units", "").lower())
-    periods = wire.integer(settings.get("max_periods"))
     return Reported(
         rate_units=sorted({_UNITS[word] for word in words if word in _UNITS}) or None,
-        max_periods=periods if periods and periods > 0 else None,
+        max_periods=_count(settings.get("max_periods")),
         max_stack_level=wire.integer(settings.get("max_stack_level")),
+        connectors=_count(settings.get("connectors")),
     )
 
 
@@ -34,20 +34,32 @@ async def configure(link: Peer, dialect: Dialect, *, may_write: bool) -> None:
     note_capabilities(link, settings)
     if not may_write:
         return
-    if "measurands" in settings:
-        present = re.findall(r"[\w.]+", settings["measurands"])
-        both_ways = (meter.ENERGY, meter.POWER, meter.CURRENT, meter.EXPORTED, meter.EXPORT_POWER)
-        for wanted in (
-            *([(*both_ways, meter.SOC), both_ways] if dialect.discharges else []),
-            (meter.ENERGY, meter.POWER, meter.CURRENT),
-            (meter.ENERGY, meter.CURRENT),
-            (meter.ENERGY, meter.POWER),
-        ):
-            missing = [measurand for measurand in wanted if measurand not in present]
-            if not missing or await dialect.write_setting(link, "measurands", ",".join((*present, *missing))):
-                break
+    during = measurands.WITH_DISCHARGE if dialect.discharges else measurands.DURING_A_SESSION
+    await _ask_for(link, dialect, settings, "measurands", during)
+    # On 2.x a session's first and last readings are sent only on request. Without them its ends go unbilled.
+    for name in ("start_measurands", "end_measurands"):
+        await _ask_for(link, dialect, settings, name, measurands.AT_THE_ENDS)
     seconds = wire.integer(settings.get("sample_seconds"))
     if seconds is not None and not 0 < seconds <= SAMPLE_SECONDS:
         await dialect.write_setting(link, "sample_seconds", str(SAMPLE_SECONDS))
     if wire.integer(settings.get("ping_seconds")) == 0:
         await dialect.write_setting(link, "ping_seconds", str(SAMPLE_SECONDS))
+
+
+async def _ask_for(
+    link: Peer, dialect: Dialect, settings: Mapping[str, str], name: str, wishes: measurands.Wishes
+) -> None:
+    present = measurands.listed(settings.get(name, ""))
+    if name not in settings or set(wishes[0]) <= set(present):
+        return
+    most, most_characters = _count(settings.get(f"max_{name}")), None
+    if present and dialect.read_length_limit:
+        most, most_characters = await dialect.read_length_limit(link, name)
+    for value in measurands.lists(present, wishes, most, most_characters):
+        if await dialect.write_setting(link, name, value):
+            return
+
+
+def _count(setting: str | None) -> int | None:
+    count = wire.integer(setting)
+    return count if count and count > 0 else None

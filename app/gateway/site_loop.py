@@ -72,6 +72,7 @@ class SiteLoop:
         links, clock = dict(self.links), self._runtime.clock
         sockets = {charger_id: link.id for charger_id, link in links.items()}
         ready = {link.charger_id for link in self.ready}
+        decided_at = time.monotonic()
         try:
             outcome: Round = await self._runtime.database.run(dispatch_site, self._site_id, sockets, ready, clock)
         except UNAVAILABLE:
@@ -80,7 +81,7 @@ class SiteLoop:
             log.exception("dispatch for site %r failed", self._site_id)
             return _RETRY_SECONDS
         for order in outcome.orders:
-            links[order.account.charger_id].deliver(order)
+            links[order.account.charger_id].deliver(order, decided_at)
         for charger_id in outcome.fenced:
             links[charger_id].spawn(
                 links[charger_id].close(NORMAL, "replaced by a newer connection, or its registration changed")

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from app import changes, events
 from app.chargers import passwords
 from app.commands import reservations, transfers
-from app.control import books
+from app.control import books, refusals
 from app.intake import metering, signs, statuses
 from app.intake.batch import Intake
 from app.models import Notice
@@ -48,6 +48,7 @@ def booted(intake: Intake, event: events.Booted) -> None:
     """A boot does not prove that sessions ended, but it may have cost the charger its profiles."""
     booted_at = intake.charger.booted_at
     intake.receipt.boot_loop = booted_at is not None and intake.now - booted_at < _BOOT_LOOP
+    refusals.booted(intake.charger, event.details)
     intake.charger.details, intake.charger.booted_at = event.details, intake.now
     for connector in intake.charger.connectors:
         # Its clock may have gone back, so that nothing it says from now on would look newer.

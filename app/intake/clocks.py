@@ -1,19 +1,57 @@
 """What a charger's timestamps say of its clock."""
 
+from dataclasses import asdict, replace
 from datetime import timedelta
 
-from app import events
-from app.events import Measurement
+from app import changes, events
+from app.chargers import capabilities
+from app.chargers.timekeeping import Source, Timekeeping
+from app.events import Measurement, Stamp
 from app.intake.batch import Intake
 from app.models import Session
 
 # Two readings that are as far apart by the charger's clock as by ours were sent live, and so show its clock's error.
 _CLOCK_CHECK_GAP = timedelta(seconds=20)
 _CLOCK_CHECK_SLACK = timedelta(seconds=3)
+# On a simulation's fast clock, a moment's delay is minutes.
+_SIMULATED_SKEW_SECONDS = 1800
 
 
 def observe(intake: Intake, event: events.Event) -> None:
     """Called with each event before it is stored."""
+    if isinstance(event, events.Connected):
+        _keep(intake, Timekeeping.of(intake.charger).connected(intake.now.timestamp()))
+    elif isinstance(event, events.Booted):
+        _keep(intake, Timekeeping.of(intake.charger).booted())
+    elif isinstance(event, events.StatusChanged):
+        _weigh(intake, [event.at], "status")
+    elif isinstance(event, events.SessionStarted):
+        _weigh(intake, [event.at], "start")
+    elif isinstance(event, events.SessionReported):
+        _weigh(intake, [event.at] if event.at else [each.at for each in event.measurements], "reading")
+    elif isinstance(event, events.SessionEnded | events.SecurityReported | events.FaultReported):
+        _weigh(intake, [event.at], "reading")
+
+
+def _weigh(intake: Intake, stamps: list[Stamp], source: Source) -> None:
+    """Of several timestamps in one message, the latest is the nearest to its clock."""
+    times = [intake.believed(stamp) for stamp in stamps if stamp.text]
+    if not times:
+        return
+    latest, now = max((time.timestamp() for time in times if time), default=None), intake.now.timestamp()
+    skew_seconds = intake.charger.site.clock_skew_seconds if intake.in_real_time else _SIMULATED_SKEW_SECONDS
+    before = Timekeeping.of(intake.charger)
+    after = before.shown(latest, source, now, skew_seconds)
+    if source == "start" and capabilities.clock_is_off(intake.charger) and after.state != "right":
+        after = replace(after, odd_start_at=now)
+    if after is not before:
+        _keep(intake, after)
+    if after.state != before.state:
+        changes.redispatch(intake.db, intake.charger.site_id, pressing=after.state != "right")
+
+
+def _keep(intake: Intake, timekeeping: Timekeeping) -> None:
+    intake.charger.clock = asdict(timekeeping)
 
 
 def check(intake: Intake, session: Session, measurement: Measurement) -> None:

@@ -6,7 +6,7 @@ from app.chargers.electrics import electrics
 from app.control.grants import accepted_amps
 from app.events import Measurement
 from app.intake.batch import Intake
-from app.intake.draw import overdrawn
+from app.intake.obedience import is_wild, overdrawn
 from app.models import Session
 from app.sessions.batteries import round_trip
 
@@ -41,7 +41,8 @@ def count(intake: Intake, session: Session, measurement: Measurement, at: dateti
         session.resting_from = None
         intake.batch.demand.add(session.site_id, since, at, charging_kwh=-gained_wh / 1000)
 
-    if measurement.export_w and intake.is_live(at):
+    is_believed = measurement.export_w and not is_wild(intake, connector, measurement.export_w / 1000 / kw_per_amp)
+    if measurement.export_w and is_believed and intake.is_live(at):
         start, end = (at.timestamp() + side * max(site.clock_skew_seconds, 5) for side in (-1, 1))
         allowed = max((max(each.discharge.between(start, end)) for each in grants if each.counts(start)), default=0)
         if measurement.export_w / 1000 > allowed * kw_per_amp * _OVER_BY_PART + _OVER_BY_KW:

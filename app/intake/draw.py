@@ -1,15 +1,16 @@
 """Compares what a car draws with what it was granted, and asks for a new plan when they part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from math import ceil
 
 from app.chargers import capabilities
 from app.chargers.electrics import electrics
-from app.control import books
-from app.control.grants import Outcome, Purpose, accepted_amps
+from app.control.grants import accepted_amps
 from app.events import Measurement, Status
+from app.intake import main_meter, obedience
 from app.intake.batch import LOOKBACK, Intake
+from app.intake.obedience import overdrawn as overdrawn
 from app.models import Connector, Session
 
 DRIFT_KWH = 0.5
@@ -21,8 +22,10 @@ WAKE_SECONDS = 15
 _SHORTEST_SLOPE = timedelta(minutes=1)
 _IDLE_AMPS, _IDLE_KW = 1.0, 0.2
 _IDLE_FOR_SECONDS = 120
-_OVER_BY_PART, _OVER_BY_AMPS = 1.1, 1.0
-_CLEARED_AFTER = timedelta(minutes=5)
+# A slope of fewer of the register's steps than this is too rough to fit a limit to.
+_STEPS_IN_A_SLOPE = 10
+# A car is idle once it has been offered this many steps' energy, and the register has not moved.
+_STEPS_UNSEEN = 3
 _CAP_MARGIN_AMPS, _CAP_WORTH_PART = 2, 0.8
 _UPTAKE_BAND = 0.05
 
@@ -63,18 +66,26 @@ def measured(
     session.note_soc(measurement.soc_percent)
     if connector is None:
         return
+    sample = _sampled(intake, connector, measurement, at)
+    if not _believe(intake, connector, measurement, sample):
+        measurement, sample = replace(measurement, power_w=None, amps=(None, None, None), export_w=None), None
     _count_phases(intake, session, connector, measurement)
     granted = accepted_amps(intake.grants_on(connector), session.id)
     kw_per_amp = electrics(intake.charger.site, connector, session.terminals).meter_kw_per_amp
-    if gained_kwh is not None and session.resting_from is None:
-        known = intake.now - since <= LOOKBACK
-        expected_kwh = granted.hours(since.timestamp(), at.timestamp()) * kw_per_amp * session.uptake
-        session.drift_kwh += gained_kwh - expected_kwh if known else DRIFT_KWH
-        if abs(session.drift_kwh) >= DRIFT_KWH:
-            session.drift_kwh = 0.0
-            intake.replan("drift")
-
-    draw = _draw(intake, connector, measurement, at, since, gained_kwh)
+    if sample and not sample.is_idle:
+        obedience.check_sample(intake, connector, sample.least_amps, at, granted.at(at.timestamp()))
+    draw, is_rough = sample, False
+    if gained_kwh is not None:
+        granted_kwh = granted.hours(since.timestamp(), at.timestamp()) * kw_per_amp
+        _drift(intake, session, gained_kwh, granted_kwh, since)
+        excess = obedience.check_gain(
+            intake, session, connector, measurement.energy_wh, gained_kwh * 1000, (since, at), granted_kwh * 1000
+        )
+        if sample is None:
+            draw = _sloped(intake, connector, gained_kwh, since, at)
+            # A register that moves in large steps stands still for a while under any car.
+            unseen_kwh = granted.hours(excess.flat_since, at.timestamp()) * kw_per_amp if excess.flat_since else 0
+            is_rough = max(gained_kwh * 1000 / _STEPS_IN_A_SLOPE, unseen_kwh * 1000 / _STEPS_UNSEEN) < excess.step_wh
     if draw is None:
         return
     session.power_kw, session.power_at = -measurement.export_w / 1000 if measurement.export_w else draw.power_kw, at
@@ -87,15 +98,15 @@ def measured(
             intake.deviation("the energy register rises a thousand times too slowly; try the energy_in_kwh override")
     if not intake.is_live(at):
         return
-    _check_obedience(intake, connector, draw)
     lag = intake.charger.site.settle_seconds + RAMP_SECONDS
     offered = granted.between(draw.start - lag, draw.end + intake.charger.site.clock_skew_seconds)
     if not draw.is_idle:
         _wake(intake, session)
-        if 0 < min(offered) == max(offered):
+        if 0 < min(offered) == max(offered) and not is_rough:
             _follow(intake, session, connector, draw, offered[0], kw_per_amp)
     elif min(offered) and (
-        session.state == "paused_by_car" or min(granted.between(draw.end - _IDLE_FOR_SECONDS, draw.end))
+        session.state == "paused_by_car"
+        or (min(granted.between(draw.end - _IDLE_FOR_SECONDS, draw.end)) and not is_rough)
     ):
         _rest(intake, session, intake.now)
 
@@ -103,30 +114,51 @@ def measured(
 def measured_idle(intake: Intake, connector_id: int | None, measurement: Measurement, at: datetime) -> None:
     """A connector can overdraw in a session that we know nothing of."""
     connector = intake.charger.connector(connector_id)
-    if connector and intake.is_live(at) and (draw := _draw(intake, connector, measurement, at, at, None)):
-        _check_obedience(intake, connector, draw)
+    sample = connector and _sampled(intake, connector, measurement, at)
+    if connector and sample and _believe(intake, connector, measurement, sample) and not sample.is_idle:
+        obedience.check_sample(intake, connector, sample.least_amps, at)
 
 
 def measured_station(intake: Intake, measurement: Measurement, at: datetime) -> None:
     """A reading of the meter that all of a charger's connectors are behind."""
+    main_meter.measured(intake, measurement, at)
 
 
-def _draw(
-    intake: Intake,
-    connector: Connector,
-    measurement: Measurement,
-    at: datetime,
-    since: datetime,
-    gained_kwh: float | None,
-) -> _Draw | None:
-    feed, start = electrics(intake.charger.site, connector), at
+def _drift(intake: Intake, session: Session, gained_kwh: float, granted_kwh: float, since: datetime) -> None:
+    if session.resting_from is None:
+        known = intake.now - since <= LOOKBACK
+        session.drift_kwh += gained_kwh - granted_kwh * session.uptake if known else DRIFT_KWH
+        if abs(session.drift_kwh) >= DRIFT_KWH:
+            session.drift_kwh = 0.0
+            intake.replan("drift")
+
+
+def _believe(intake: Intake, connector: Connector, measurement: Measurement, sample: _Draw | None) -> bool:
+    if sample is None and measurement.export_w is None:
+        return True
+    most_w = max(measurement.power_w or 0, measurement.export_w or 0)
+    by_power = most_w / 1000 / electrics(intake.charger.site, connector).meter_kw_per_amp
+    return obedience.believe(intake, connector, max(by_power, sample.least_amps if sample else 0))
+
+
+def _sloped(intake: Intake, connector: Connector, gained_kwh: float, since: datetime, at: datetime) -> _Draw | None:
+    """From the register alone."""
+    if not _SHORTEST_SLOPE <= at - since <= LOOKBACK:
+        return None
+    feed, power_kw = electrics(intake.charger.site, connector), gained_kwh * 3600 / (at - since).total_seconds()
+    least_amps = power_kw / feed.meter_kw_per_amp
+    if least_amps > 1.25 * feed.rating_amps:
+        return None
+    most_amps = least_amps * (connector.phases if connector.kind == "ac" else 1)
+    return _Draw(since.timestamp(), at.timestamp(), least_amps, most_amps, power_kw)
+
+
+def _sampled(intake: Intake, connector: Connector, measurement: Measurement, at: datetime) -> _Draw | None:
+    """From its current and power."""
+    feed = electrics(intake.charger.site, connector)
     power_kw = None if measurement.power_w is None else max(0.0, measurement.power_w / 1000)
     # A DC charger's current is the battery's, not the grid's.
     currents = [amps for amps in measurement.amps if amps is not None and connector.kind == "ac"]
-    if power_kw is None and not currents and gained_kwh is not None and _SHORTEST_SLOPE <= at - since <= LOOKBACK:
-        power_kw, start = gained_kwh * 3600 / (at - since).total_seconds(), since
-        if power_kw > 1.25 * feed.rating_amps * feed.meter_kw_per_amp:
-            return None
     if currents and (measurement.amps_by_phase or connector.phases == 1):
         least_amps = most_amps = max(0.0, *currents)
     elif power_kw is not None:
@@ -138,7 +170,7 @@ def _draw(
         least_amps, most_amps = max(0.0, currents[0]) / connector.phases, max(0.0, currents[0])
     else:
         return None
-    return _Draw(start.timestamp(), at.timestamp(), least_amps, most_amps, power_kw)
+    return _Draw(at.timestamp(), at.timestamp(), least_amps, most_amps, power_kw)
 
 
 def _count_phases(intake: Intake, session: Session, connector: Connector, measurement: Measurement) -> None:
@@ -157,38 +189,6 @@ def _count_phases(intake: Intake, session: Session, connector: Connector, measur
             session.uptake = 1.0
             intake.replan("phases")
         session.terminals = terminals
-
-
-def _check_obedience(intake: Intake, connector: Connector, draw: _Draw) -> None:
-    if draw.is_idle:
-        return
-    site, grants = intake.charger.site, intake.grants_on(connector)
-    slack = max(site.clock_skew_seconds, 5)
-    start, end = draw.start - slack, draw.end + slack
-    if not any(
-        grant.purpose == Purpose.DEFAULT
-        and grant.outcome == Outcome.ACCEPTED
-        and (grant.answered_at or 0) + site.settle_seconds < start
-        for grant in grants
-    ):
-        return
-    allowed = max(max(grant.amps.between(start, end)) for grant in grants if grant.counts(start))
-    if draw.least_amps > allowed * _OVER_BY_PART + _OVER_BY_AMPS:
-        overdrawn(intake, connector, draw.least_amps)
-    # Only a limit that holds the car back can show that the charger obeys again.
-    elif connector.overdrawn_at and allowed <= (connector.overdrawn_amps or 0) - _CAP_MARGIN_AMPS:
-        connector.obeying_since = connector.obeying_since or intake.now
-        if intake.now - connector.obeying_since >= _CLEARED_AFTER:
-            connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None
-            intake.replan("overdraw")
-
-
-def overdrawn(intake: Intake, connector: Connector, amps: float) -> None:
-    if connector.overdrawn_at is None:
-        connector.overdrawn_at = intake.now
-        books.doubt(intake.db, intake.charger, connector.id)
-        intake.replan("overdraw")
-    connector.overdrawn_amps, connector.obeying_since = amps, None
 
 
 def _follow(

@@ -3,7 +3,8 @@
 from datetime import datetime, timedelta
 
 from app import events
-from app.control import books
+from app.chargers import capabilities
+from app.control import books, refusals
 from app.control.grants import Purpose
 from app.intake.batch import Intake
 from app.models import Session
@@ -20,7 +21,7 @@ def need_reported(intake: Intake, event: events.NeedReported) -> None:
     delivered_kwh = session.net_kwh if session else 0
     need = Stated(
         energy_kwh=None if event.energy_kwh is None else max(0.0, delivered_kwh + event.energy_kwh),
-        departure=intake.believed(event.departure),
+        departure=_departure(intake, event.departure),
         battery_kwh=event.battery_kwh,
         min_amps=event.min_amps,
         max_amps=event.max_amps,
@@ -29,6 +30,9 @@ def need_reported(intake: Intake, event: events.NeedReported) -> None:
         max_discharge_kw=event.max_discharge_kw,
         floor_kwh=None if event.to_floor_kwh is None else delivered_kwh + event.to_floor_kwh,
     ).model_dump(mode="json", exclude_none=True)
+    connector.need_at = intake.now
+    # Some chargers refuse every profile until they have the car's need.
+    refusals.start_afresh(intake.charger)
     if session is None:
         connector.early_need = {"at": intake.now.isoformat(), "need": need}
         return
@@ -37,6 +41,14 @@ def need_reported(intake: Intake, event: events.NeedReported) -> None:
     # The charger owes the car a schedule now, even if it is the same as the last.
     books.doubt(intake.db, intake.charger, connector.id, Purpose.SESSION)
     intake.replan("need")
+
+
+def _departure(intake: Intake, stamp: events.Stamp) -> datetime | None:
+    """A car says how long it stays, and its charger adds that to its own clock."""
+    departure = intake.believed(stamp)
+    if departure and capabilities.clock_is_off(intake.charger):
+        return departure + timedelta(seconds=intake.charger.clock_offset_seconds or 0)
+    return departure
 
 
 def take_early_need(intake: Intake, session: Session) -> None:

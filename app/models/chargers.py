@@ -110,7 +110,7 @@ class Connector(Base):
     overdrawn_amps: Mapped[float | None]
     obeying_since: Mapped[datetime | None]
     wild_at: Mapped[datetime | None]
-    """When its latest sample came, if that showed more than it can carry."""
+    """Since when its samples have shown more than it can carry."""
     need_at: Mapped[datetime | None]
     """When a car last reported its need, and so began to wait for a schedule."""
     early_need: Mapped[Json | None]

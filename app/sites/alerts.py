@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from app.chargers import capabilities
+from app.chargers.timekeeping import Timekeeping
 from app.clock import moment
 from app.control.accounts import SiteState
 from app.control.exports import Exports
@@ -91,6 +92,9 @@ def _charger_alerts(state: SiteState) -> Iterator[Alert]:
             message = (
                 f"its clock is {abs(offset):.0f} s {'slow' if offset > 0 else 'fast'}; it gets one period at a time"
             )
+            yield Alert(kind="clock_skew", message=message, charger=charger.id)
+        elif Timekeeping.of(charger).is_sure:
+            message = "its latest timestamp was far from our time; it gets one period at a time"
             yield Alert(kind="clock_skew", message=message, charger=charger.id)
 
 

@@ -11,6 +11,8 @@ _KEYS = {
     "max_periods": "ChargingScheduleMaxPeriods",
     "max_stack_level": "ChargeProfileMaxStackLevel",
     "measurands": "MeterValuesSampledData",
+    "max_measurands": "MeterValuesSampledDataMaxLength",
+    "connectors": "NumberOfConnectors",
     "sample_seconds": "MeterValueSampleInterval",
     "ping_seconds": "WebSocketPingInterval",
 }

@@ -17,4 +17,5 @@ DIALECT = Dialect(
     trigger_request=control.trigger_request,
     read_settings=control.read_settings,
     write_setting=control.write_setting,
+    read_length_limit=control.read_length_limit,
 )

@@ -1,8 +1,12 @@
 """What we send a 2.0.1 charger of our own accord: profiles and set-up."""
 
+import asyncio
+import secrets
+from contextlib import suppress
+
 from app.control.dispatch import Order
 from app.control.grants import Reason
-from app.gateway import profiles, setup, wire
+from app.gateway import meter, profiles, setup, wire
 from app.gateway.dialect import Peer, Request
 from app.gateway.frames import Payload, Reply
 
@@ -11,10 +15,14 @@ _VARIABLES = {
     "max_periods": ("SmartChargingCtrlr", "PeriodsPerSchedule"),
     "max_stack_level": ("SmartChargingCtrlr", "ProfileStackLevel"),
     "measurands": ("SampledDataCtrlr", "TxUpdatedMeasurands"),
+    "start_measurands": ("SampledDataCtrlr", "TxStartedMeasurands"),
+    "end_measurands": ("SampledDataCtrlr", "TxEndedMeasurands"),
     "sample_seconds": ("SampledDataCtrlr", "TxUpdatedInterval"),
     "ping_seconds": ("OCPPCommCtrlr", "WebSocketPingInterval"),
 }
 _NAMES = {(component.lower(), variable.lower()): name for name, (component, variable) in _VARIABLES.items()}
+
+_REPORT_SECONDS = 3.0
 
 CLEAR_DEFAULTS: Request = (
     "ClearChargingProfile",
@@ -69,6 +77,35 @@ def _settings(reply: Reply) -> dict[str, str]:
         for entry in wire.mappings(reply.payload.get("getVariableResult"))
         if (name := setting_name(entry)) and entry.get("attributeStatus") == "Accepted"
     }
+
+
+async def read_length_limit(link: Peer, name: str) -> tuple[int | None, int | None]:
+    """The most members, which 2.1 adds, and the most characters. Only a report gives them."""
+    request_id = secrets.randbelow(2**31 - 1) + 1
+    parts = link.reports[request_id] = asyncio.Queue()
+    try:
+        reply = await link.ask("GetReport", {"requestId": request_id, "componentVariable": [_variable(name)]})
+        if reply is None or reply.payload.get("status") != "Accepted":
+            return None, None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_REPORT_SECONDS):
+                while True:
+                    for entry in wire.mappings((await parts.get()).get("reportData")):
+                        if setting_name(entry) == name:
+                            return _length_limit(wire.mapping(entry.get("variableCharacteristics")))
+        return None, None
+    finally:
+        del link.reports[request_id]
+
+
+def _length_limit(characteristics: Payload) -> tuple[int | None, int | None]:
+    members, characters = (
+        wire.integer(wire.positive(characteristics.get(name))) for name in ("maxElements", "maxLimit")
+    )
+    # The standard counts characters, but a limit too short for any list of use can only be a number of members.
+    if characters is not None and characters < len(meter.ENERGY):
+        return members or characters, None
+    return members, characters
 
 
 async def write_setting(link: Peer, name: str, value: str) -> bool:
