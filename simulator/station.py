@@ -44,6 +44,8 @@ class Outlet:
     register_wh: float = 0.0
     export_register_wh: float = 0.0
     has_had_default: bool = False
+    began_clock_error: float = 0.0
+    """How wrong its charger's clock was at `began`."""
 
     @property
     def phases(self) -> int:
@@ -182,6 +184,11 @@ class Station:
     def plug_in(self, outlet_id: int, car: Car) -> None:
         outlet = self.outlet(outlet_id)
         outlet.car, outlet.began = car, self.time + self.quirks.clock_error_seconds
+        outlet.began_clock_error = self.quirks.clock_error_seconds
+
+    def _began(self, outlet: Outlet) -> float:
+        """By its clock as it is now: setting the clock does not change how long a session has run."""
+        return outlet.began + self.quirks.clock_error_seconds - outlet.began_clock_error
 
     def unplug(self, outlet_id: int) -> None:
         def surviving(profiles: tuple[Profile, ...]) -> tuple[Profile, ...]:
@@ -207,7 +214,7 @@ class Station:
         profiles = next((held for until, held in self._lingering if time < until), self.profiles)
         own_time, watts_per_amp = time + self.quirks.clock_error_seconds, outlet.volts * outlet.phases
         applied = filter(self._applies, profiles)
-        return composite_amps(applied, outlet.id, own_time, outlet.began, watts_per_amp, new_car=new_car)
+        return composite_amps(applied, outlet.id, own_time, self._began(outlet), watts_per_amp, new_car=new_car)
 
     def _applies(self, profile: Profile) -> bool:
         quirks = self.quirks
@@ -240,7 +247,8 @@ class Station:
             for profile in profiles:
                 for outlet in self.outlets:
                     if profile.outlet in (0, outlet.id):
-                        times.update(each - self.quirks.clock_error_seconds for each in profile.changes(outlet.began))
+                        own_times = profile.changes(self._began(outlet))
+                        times.update(each - self.quirks.clock_error_seconds for each in own_times)
         return {time for time in times if time > self.time}
 
     def advance(self, until: float) -> None:

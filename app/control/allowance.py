@@ -54,8 +54,9 @@ class Excess:
     @property
     def step_wh(self) -> int:
         """The coarsest step that its readings allow. Only round ones are believed in."""
-        of_gains = self.gain_step_wh if self.gain_step_wh % 10 == 0 else gcd(self.gain_step_wh, _COARSEST_STEP_WH)
-        return max(gcd(self.value_step_wh, _COARSEST_STEP_WH), min(of_gains, _COARSEST_STEP_WH))
+        is_round = self.gain_step_wh % 10 == 0 and self.gain_step_wh <= _COARSEST_STEP_WH
+        of_gains = self.gain_step_wh if is_round else gcd(self.gain_step_wh, _COARSEST_STEP_WH)
+        return max(gcd(self.value_step_wh, _COARSEST_STEP_WH), of_gains)
 
     def read(self, register_wh: float | None, gained_wh: float) -> "Excess":
         """With no register, the gain is an interval's energy, and is all there is to go by."""

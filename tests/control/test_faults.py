@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from app.control import dispatch, exports, grants
+from app.chargers import capabilities
+from app.control import accounts, dispatch, exports, grants, ledger
+from app.gateway import profiles
 from tests.control import world
 from tests.control.world import OverloadError, run_sequence
 
@@ -39,6 +41,39 @@ def discharge_without_waiting(monkeypatch):
     monkeypatch.setattr(exports.Exports, "fits", lambda self, index, grant: True)
 
 
+def heed_no_timestamp(monkeypatch):
+    monkeypatch.setattr(capabilities, "clock_state", lambda charger: "right")
+
+
+def date_defaults_by_our_clock(monkeypatch):
+    monkeypatch.setattr(ledger.Account, "form_for", lambda self, purpose: self.form)
+
+
+def let_defaults_step(monkeypatch):
+    account = accounts.account
+
+    def with_steps(*arguments):
+        made = account(*arguments)
+        return replace(made, max_periods=24) if made.default_only and made.clock == "right" else made
+
+    monkeypatch.setattr(accounts, "account", with_steps)
+
+
+def start_schedules_when_they_are_sent(monkeypatch):
+    monkeypatch.setattr(
+        world, "Occupant", lambda *values, **more: ledger.Occupant(*values, **more | {"started_at": None})
+    )
+
+
+def backdate_every_schedule(monkeypatch):
+    start = profiles._start
+    monkeypatch.setattr(profiles, "_start", lambda order, amps: start(order, amps) - 60 * bool(amps.times))
+
+
+def count_held_steps_by_our_clock(monkeypatch):
+    monkeypatch.setattr(ledger.Ledger, "worst_on", lambda self, account, amps: self.worst(amps))
+
+
 @pytest.mark.parametrize(
     "remove_a_safeguard",
     [
@@ -47,6 +82,12 @@ def discharge_without_waiting(monkeypatch):
         take_a_time_out_for_a_refusal,
         trust_the_chargers_clocks,
         discharge_without_waiting,
+        heed_no_timestamp,
+        date_defaults_by_our_clock,
+        let_defaults_step,
+        start_schedules_when_they_are_sent,
+        backdate_every_schedule,
+        count_held_steps_by_our_clock,
     ],
 )
 def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard):

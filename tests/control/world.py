@@ -7,14 +7,15 @@ sockets are stood in for, by lists.
 import itertools
 import random
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from math import sqrt
 from uuid import uuid4
 
 from app.chargers.capabilities import rate_unit
 from app.chargers.electrics import LINES, electrics
+from app.chargers.timekeeping import Timekeeping
 from app.clock import moment
-from app.control import accounts
+from app.control import accounts, refusals
 from app.control.dispatch import decide
 from app.control.exports import Exports
 from app.control.grants import Outcome, Purpose, Reason, book
@@ -24,11 +25,13 @@ from app.gateway.door import DIALECTS
 from app.models import Charger, Circuit, Connector, Curtailment, Load, Site
 from app.steps import ZERO, Steps
 from simulator.fuse import Fuse, Window
-from simulator.station import Car, Outlet, Quirks, Station
+from simulator.station import YEAR_2000, Car, Outlet, Quirks, Station
 
 START = 1_900_000_000
 VOLTS = 230
 PATIENCE = 5
+WRONG_CLOCKS = [-90, -3600, 8 * 3600, YEAR_2000 - START, -START]
+YEAR_2010 = 1_262_304_000
 
 
 @dataclass
@@ -39,6 +42,7 @@ class Known:
     reference: str
     arrived_at: float
     priority: int
+    started_at: float
     terminals: list | None = None
     target: Steps | None = None
     discharge: Steps = ZERO
@@ -109,11 +113,12 @@ class World:
                 ({"default_profile_only": True, "relative": True}, {"refuses_session_profiles": True}),
                 ({"can_pause": False}, {"cannot_pause": True}),
                 ({"forgets_profiles": True}, {"forgets_profiles": True}),
+                ({}, {"refuses_discharge": True}),
             ]
         )
-        skew = self.site.clock_skew_seconds
         quirks = Quirks(
-            clock_error_seconds=rng.choice([-skew, skew, rng.uniform(-skew, skew)]),
+            clock_error_seconds=self._clock_error(wrong_part=0.15),
+            period_origin=rng.choice(["schedule", "schedule", "valid_from", "session"]),
             delay_seconds=rng.choice([0, self.site.settle_seconds]),
             **quirks,
         )
@@ -147,6 +152,10 @@ class World:
         )
         station = Station(outlets, self.now, dialect.protocol, quirks)
         return Box(record, station, dialect, grants={connector.id: [] for connector in connectors})
+
+    def _clock_error(self, wrong_part):
+        rng, skew = self.random, self.site.clock_skew_seconds
+        return rng.choice(WRONG_CLOCKS if rng.random() < wrong_part else [-skew, skew, rng.uniform(-skew, skew)])
 
     def _floors_fit(self):
         ledger = self.ledger()
@@ -191,6 +200,8 @@ class World:
                         planned=known.target is not None,
                         target=known.target,
                         discharge=known.discharge,
+                        started_at=known.started_at,
+                        has_known_start=known.arrived_at > Timekeeping.of(box.record).odd_start_at,
                     )
                 grants = [each for each in box.grants[connector.id] if (each.released_at or self.now + 1) > self.now]
                 listed.append(accounts.account(wiring, box.record, connector, grants, occupant))
@@ -229,6 +240,15 @@ class World:
         grants = box.grants[order.account.connector_id]
         changed = {each.id: each for each in book(grants, order.grant.id, outcome, self.now, self.site.settle_seconds)}
         grants[:] = [changed.get(each.id, each) for each in grants]
+        if changed:
+            refusals.answered(box.record, order.account.connector_id, order.grant, outcome, self.now)
+
+    def _read_stamp(self, box, stamp, source):
+        """Gives the time that is recorded for it."""
+        believed = stamp if stamp >= YEAR_2010 else None
+        shown = Timekeeping.of(box.record).shown(believed, source, self.now, self.site.clock_skew_seconds)
+        box.record.clock = asdict(shown)
+        return min(believed or self.now, self.now)
 
     def _doubt(self, box):
         for grants in box.grants.values():
@@ -262,13 +282,23 @@ class World:
         if box.answers:
             self._book(box, *box.answers.popleft())
 
+    def _stamp(self, box):
+        return int(self.now + box.station.quirks.clock_error_seconds)
+
+    def status(self, box):
+        if box.connected:
+            self._read_stamp(box, self._stamp(box), "status")
+
     def report(self, box):
         if not (box.connected and box.up):
             return
         kind, outlet, reference, detail = box.up.popleft()
         known = box.sessions.get(outlet)
         if kind == "start":
-            box.sessions[outlet] = Known(next(self.ids), reference, self.now, self.random.choice([0, 0, 1]))
+            started_at = self._read_stamp(box, detail, "start")
+            box.sessions[outlet] = Known(next(self.ids), reference, self.now, self.random.choice([0, 0, 1]), started_at)
+            if self.random.random() < 0.8:
+                self.status(box)
         elif known and known.reference == reference:
             if kind == "phases":
                 known.terminals = detail
@@ -299,6 +329,16 @@ class World:
         self.cut_off(box)
         self.reconnect(box)
 
+    def set_clock(self, box):
+        """Nothing can foresee this. The fuses hold again from when the ledger says that the site is safe."""
+        if box.connected and not box.up:
+            box.station.quirks.clock_error_seconds = self._clock_error(wrong_part=0.6)
+            box.record.clock = asdict(Timekeeping.of(box.record).booted())
+            refusals.start_afresh(box.record)
+            self.reboot(box)
+            self.status(box)
+            self.fuses, self.broken_from_outside = [], True
+
     def crash(self):
         for box in self.boxes:
             self.cut_off(box)
@@ -315,7 +355,7 @@ class World:
         else:
             box.station.plug_in(outlet.id, Car(1e6, phases=self.random.choice([1, 3])))
             outlet.transaction = str(next(self.ids))
-            box.up.append(("start", outlet.id, outlet.transaction, None))
+            box.up.append(("start", outlet.id, outlet.transaction, self._stamp(box)))
             if outlet.car_phases < outlet.phases and rate_unit(box.record, box.record.connector(outlet.id)) == "A":
                 box.up.append(("phases", outlet.id, outlet.transaction, [0]))
 
@@ -378,6 +418,8 @@ class World:
             lambda: self.cut_off(box): 2,
             lambda: self.reconnect(box): 8,
             lambda: self.reboot(box): 1,
+            lambda: self.set_clock(box): 1,
+            lambda: self.status(box): 3,
             lambda: self.false_available(box): 0.5,
         }
         self.random.choices(list(moves), list(moves.values()))[0]()
