@@ -12,6 +12,7 @@ _BY_STANDING = {
     "refused": "It gets no power, because its tag is not accepted.",
     "unreachable": "Its charger is not taking instructions, so it keeps the limits that it was last given.",
     "unmanaged": "Its charger is not under smart charging.",
+    "testing": "Its charger is being tested, so the power goes up and down for a few minutes.",
     "done": "It has had all the energy that was asked for.",
     "resting": "The car takes nothing when power is offered. It is probably full, or asleep.",
     "late": "It is past its departure time and still short, so it gets whatever the other cars leave.",

@@ -16,6 +16,7 @@ from optimizer.tracking.fleet import RESTED
 from optimizer.tracking.wiring import Wired
 
 _WANTING = ("planned", "late", "extra")
+_NOT_OURS_TO_TELL = ("unreachable", "unmanaged", "testing")
 # A car that has met a guessed need still takes what the others leave.
 _LEAST_DESIRE = 0.01
 _RAMP_SECONDS = 5.0
@@ -60,7 +61,7 @@ def gather(state: SiteState, reserve: Reserve, memory: Memory, since_seconds: fl
         for index, account in enumerate(ledger.accounts)
         if account.session
     ]
-    cars = [car for car in everyone if car.standing not in ("unreachable", "unmanaged")]
+    cars = [car for car in everyone if car.standing not in _NOT_OURS_TO_TELL]
     known = [memory.get(str(car.session.id)) or {"amps": car.granted.at(now)} for car in cars]
 
     def recall(name: str, otherwise: float) -> Floats:
@@ -80,7 +81,7 @@ def gather(state: SiteState, reserve: Reserve, memory: Memory, since_seconds: fl
     # What a connector is sent whatever it is told takes its room already.
     own_amps = np.array([reserve.own_amps[car.index][0] for car in cars], dtype=float)
     weights = np.array([car.account.session_weights for car in cars], dtype=float).reshape(-1, len(ledger.bounds)).T
-    others = [car for car in everyone if car.standing in ("unreachable", "unmanaged")]
+    others = [car for car in everyone if car.standing in _NOT_OURS_TO_TELL]
     return Cars(
         cars,
         Fleet(min_amps * kw_per_amp, max_kw, setpoint_kw, measured_kw, wear.value, wanted, locked),
