@@ -14,6 +14,7 @@ from app.allocation.usher import Usher
 from app.api import health, metrics, problems, setpoints
 from app.chargers.presence import BEAT_SECONDS
 from app.commands.relay import Relay
+from app.commissioning.tester import Tester
 from app.console import arrival, driver, operator
 from app.coordinator import Coordinator, repeat, stop
 from app.gateway.hub import Hub
@@ -29,6 +30,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
     outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
 
     usher = Usher(runtime.database, relay, runtime.clock)
+    tester = Tester(runtime.database, relay, runtime.clock)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -43,6 +45,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
             repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
             repeat("moving the queues up", usher.sweep, 0.5),
+            repeat("commissioning", tester.sweep, tester.pause_seconds),
             repeat("delivering webhooks", outbox.sweep, 0),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
         ]
@@ -50,6 +53,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
         on_start()
         yield
         await stop(tasks)
+        await stop(tester.errands)
         outbox.close()
         await hub.close()
         await relay.close()

@@ -6,6 +6,7 @@ from app.api import (
     allocations,
     chargers,
     commands,
+    commissioning,
     events,
     generators,
     keys,
@@ -29,3 +30,4 @@ router.include_router(views.router)
 router.include_router(setpoints.router)
 router.include_router(generators.router)
 router.include_router(allocations.router)
+router.include_router(commissioning.router)

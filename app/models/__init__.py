@@ -4,6 +4,7 @@ from app.models.access import ApiKey, AuditEntry, SignIn, Token
 from app.models.base import Base
 from app.models.chargers import Charger, Connector, Gateway, UnknownCharger
 from app.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
+from app.models.commissioning import Commissioning
 from app.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
 from app.models.notices import Delivery, Notice, Watch, Webhook
 from app.models.sessions import OrphanStop, Reading, Session
@@ -26,6 +27,7 @@ __all__ = [
     "Base",
     "Charger",
     "Circuit",
+    "Commissioning",
     "Connector",
     "Curtailment",
     "Delivery",

@@ -9,6 +9,7 @@ from app.chargers.electrics import electrics
 from app.control.accounts import SiteState
 from app.control.grants import Grant, accepted_amps
 from app.control.ledger import TOLERANCE, Account
+from app.control.trials import is_under_test
 from app.models import Session
 from app.planning.slots import HOUR_SECONDS, slot_of
 from app.sessions.batteries import round_trip
@@ -17,7 +18,7 @@ from app.steps import ZERO, Floats, Steps
 from optimizer import Battery
 from optimizer.rounding import DEFAULT_MAX_PERIODS, Spare
 
-Standing = Literal["planned", "late", "extra", "resting", "done", "refused", "unreachable", "unmanaged"]
+Standing = Literal["planned", "late", "extra", "resting", "done", "refused", "unreachable", "unmanaged", "testing"]
 
 SPARE: dict[Standing, Spare] = {"late": Spare.LATE, "extra": Spare.EXTRA, "resting": Spare.PROBE}
 
@@ -162,6 +163,9 @@ def candidate(state: SiteState, index: int, session: Session, history: Sequence[
     trial_kwh = 0.0
     if not account.managed:
         standing = "unmanaged"
+    elif is_under_test(account):
+        # The ledger holds its rating for it, so the others are planned around that.
+        standing = "testing"
     elif stuck:
         standing = "unreachable"
     elif session.refused:

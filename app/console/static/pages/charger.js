@@ -5,17 +5,21 @@ import { card, facts, fill, fold, h, note, table } from "../dom.js";
 import { amps, kw, number, protocol, seconds, when, words } from "../format.js";
 import { action, field, fields, form, grid, paged, values } from "../forms.js";
 import { addressOf, chargerForm, presence } from "./chargers.js";
+import { commissioning } from "./commissioning.js";
 
 const COMMANDS = "/api/v1/chargers/{charger}/commands/";
 
 export async function chargerPage(context) {
   const route = path`/chargers/${context.item}`, state = h("div"), outlets = h("div"), remedies = h("div.actions");
-  let charger, offered;
+  let charger, offered, testing, drawTest;
   await live(context, async () => {
     let transfers;
     [charger, transfers] = await Promise.all([get(route), get(`${route}/transfers`, { limit: 3 })]);
     fill(state, stateOf(charger, transfers.items));
     fill(outlets, connectorsOf(charger));
+    // The form that edits the charger would otherwise still hold the overrides from before.
+    if (!testing) [testing, drawTest] = commissioning(charger, route, context.reload);
+    await drawTest();
     const [isDead, hasOverdrawn] = [!charger.online && !charger.released_at && charger.last_seen_at, charger.connectors.some((each) => each.overdrawn_at)];
     if (may("operator") && offered !== (offered = `${isDead} ${hasOverdrawn}`)) fill(remedies,
       isDead && action("Release its share", () => send("POST", `${route}/release`).then(() => null), "Other cars will get its share. Are you sure that it draws nothing?"),
@@ -25,6 +29,7 @@ export async function chargerPage(context) {
   return [
     h("h1", charger.id),
     h("div.pair", card("State", state, remedies), card("Connectors", outlets, may("operator") && limitForm(route, charger))),
+    card("Commissioning", testing),
     may("operator") && card("Send a command", await commandForm(route)),
     may("admin") && fold("Edit the charger", false, await chargerForm(context, charger),
       h("p", action("Delete the charger", remove, "Delete this charger? No capacity will be held for it. Its sessions are kept."))),
@@ -40,9 +45,37 @@ function stateOf(charger, transfers) {
     ...Object.entries(charger.details).map(([name, value]) => [words(name), value]),
     ["URL", h("code", addressOf(charger.id))],
     ["Security profile", charger.security_profile],
+    ["Is sent", formOf(charger)],
+    ["Learned from its refusals", learnedOf(charger.in_use.learned)],
     ["Last deviation", charger.last_deviation],
     ...transfers.map((each) => [`${words(each.kind)}, ${when(each.created_at)}`, each.status]),
   ]);
+}
+
+function formOf({ overrides, in_use: used }) {
+  if (!overrides.managed) return "No limits, as it is not managed";
+  const units = [...new Set(Object.values(used.rate_units))].map((unit) => (unit === "A" ? "amps" : "watts")).join(" and ");
+  return words([
+    units,
+    used.max_periods === 1 ? "one period at a time" : `up to ${used.max_periods} periods`,
+    used.relative && "Relative profiles",
+    used.default_profile_only && "defaults only",
+    overrides.stack_level > 0 && `stack level ${overrides.stack_level}`,
+    used.discharge && "with discharge",
+    used.clock !== "right" && "nothing that relies on its clock",
+  ].filter(Boolean).join(", "));
+}
+
+function learnedOf(learned) {
+  const lessons = [
+    learned.rate_unit && `it takes ${learned.rate_unit === "A" ? "amps" : "watts"}`,
+    learned.max_periods && `it takes at most ${learned.max_periods} ${learned.max_periods === 1 ? "period" : "periods"}`,
+    learned.relative && "it takes no Absolute profile",
+    learned.dated && "it takes no Relative profile",
+    learned.default_profile_only && "it takes only defaults",
+    learned.discharge === false && "it takes no discharge",
+  ].filter(Boolean);
+  return lessons.length ? words(lessons.join("; ")) : null;
 }
 
 function connectorsOf(charger) {
