@@ -36,12 +36,11 @@ def main():
     failed = [each for each in outcomes if each.fails]
     for each in failed:
         print(each)
-    print(f"{'Only fault':20} sessions  metered  repaired  doubtful")
+    print(f"{'Only fault':20} sessions   metered  repaired  doubtful")
     for kind in (None, *KINDS):
         counts = Counter(each.quality for each in outcomes if each.faults == ([kind] if kind else []))
-        print(
-            f"{kind or 'none':20} {counts.total():8} {counts['metered']:8} {counts['repaired']:9} {counts['doubtful']:9}"
-        )
+        by_quality = "".join(f"{counts[quality]:10}" for quality in ("metered", "repaired", "doubtful"))
+        print(f"{kind or 'none':20} {counts.total():8}{by_quality}")
     doubtful, faulty = sum(each.quality == "doubtful" for each in outcomes), sum(bool(each.faults) for each in outcomes)
     print(
         f"{len(outcomes)} sessions, {faulty} with faults, {doubtful} doubtful ({doubtful / len(outcomes):.1%}), "

@@ -10,7 +10,8 @@ from typing import Literal, NamedTuple
 from app.energy import intervals
 from app.energy.evidence import Evidence, Sample, most_wh, slack_wh
 from app.energy.explain import RIVAL_WITHIN, Fault
-from app.energy.gaps import missing_wh
+from app.energy.gaps import missing_wh, outran_power_wh, overcounted_wh
+from app.energy.order import by_arrival_if_set_back
 from app.energy.position import Position
 from app.energy.register import Register, read_register
 
@@ -77,8 +78,9 @@ def count(evidence: Evidence) -> Count:
 
 
 def _by_intervals(register: Register, evidence: Evidence) -> Count:
-    added = intervals.add_up(register.ordered, evidence.rating_kw, evidence.ended_at)
-    curve = _curve([(register.ordered[0], 0.0), *added.totals], evidence)
+    ordered = by_arrival_if_set_back(evidence)
+    added = intervals.add_up(ordered, evidence.rating_kw, evidence.ended_at)
+    curve = _curve([(ordered[0], 0.0), *added.totals], evidence)
     repairs, doubts = [_set_aside(len(added.set_aside))] if added.set_aside else [], []
     if evidence.ended_at is None:
         doubts = [_KEEPS_LEAPING] if len(added.set_aside) >= max(_WILD_IN_A_ROW, len(added.totals)) else []
@@ -137,6 +139,10 @@ def _doubts(register: Register, evidence: Evidence) -> Iterator[str]:
         yield "The charger gave no reading of energy that could be used."
     elif (missing := missing_wh(best, steps, samples, evidence)) > tolerated_wh:
         yield _missing(missing)
+    if (too_much_wh := overcounted_wh(steps, samples, evidence)) > tolerated_wh:
+        yield f"The first reading has {too_much_wh / 1000:.2f} kWh more than the car would have taken by then."
+    if (too_much_wh := outran_power_wh(steps, samples, evidence)) > tolerated_wh:
+        yield f"The register rose by {too_much_wh / 1000:.2f} kWh more than the power readings and the rating allow."
     for rival in register.explanations[1:]:
         if rival.cost <= best.cost + RIVAL_WITHIN and abs(rival.position.wh - best.position.wh) > tolerated_wh:
             yield f"The readings could as well mean {rival.position.wh / 1000:.2f} kWh."

@@ -27,11 +27,17 @@ class Fault(Enum):
 
 # The cost of setting one reading aside is 1. A zero costs nothing: it is what chargers send when they have no reading.
 _SET_ASIDE = {"running": 1.0, "after": 1.0, "stop": 1.5}
-_START_OF_ZERO, _START_IS_WRONG, _START_MATCHES_BEFORE, _START_UNDER_BEFORE, _BEFORE_IS_WRONG = 0.7, 1.6, 1.0, 1.5, 1.0
-_RESTART, _RESTART_AT_BOOT, _RESTART_BY_SMALL_DROP, _NOT_BORNE_OUT = 1.5, 0.4, 0.8, 0.3
+# Of doubting the start, and of believing one that is not where the register stood before.
+_START_IS_WRONG, _START_IS_PLACEHOLDER, _START_MATCHES_BEFORE = 1.6, 0.7, 1.0
+_START_UNDER_BEFORE, _START_OVER_BEFORE, _BEFORE_IS_WRONG = 1.5, 0.9, 1.0
+# Of each fault that makes a reading true, and what is added where the fault is an unlikely one.
+_RESTART, _RESTART_AT_BOOT = 1.5, 0.4
 _SESSION_SCALE, _SESSION_SCALE_AT_ONCE = 1.4, 0.9
 _NEW_SCALE, _FELL_BACK_AT_BOOT = 2.2, 0.9
-_CATCH_UP, _CATCH_UP_BY_POWER = 1.55, 0.3
+_CATCH_UP_BY_POWER, _CATCH_UP, _CATCH_UP_OF_HOURS = 0.3, 1.55, 1.7
+_BY_SMALL_DROP, _NOT_BORNE_OUT = 0.8, 0.3
+
+_ROUNDING_WH = 100
 
 RIVAL_WITHIN = 0.55
 """An explanation that costs no more than this over the best could as well be the true one."""
@@ -53,6 +59,8 @@ class Gap(NamedTuple):
     first: int
     last: int
     counted_wh: float
+    stalled_wh: float
+    """What the register was already behind its power readings."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,10 +123,11 @@ def _openings(start: Sample, evidence: Evidence) -> Iterator[Explanation]:
     start_wh, before_wh, slack = start.register_wh, evidence.before_wh, slack_wh(evidence.rating_kw)
     doubting = 0.0
     if start_wh is not None:
-        is_under = before_wh is not None and start_wh < before_wh - slack
-        yield opening(_START_UNDER_BEFORE if is_under else 0.0, start_wh, None)
-        doubting = _START_OF_ZERO if start_wh == 0 or is_under else _START_IS_WRONG
-        doubting += _START_MATCHES_BEFORE * (before_wh is not None and abs(start_wh - before_wh) <= slack)
+        is_under = before_wh is not None and start_wh < before_wh - _ROUNDING_WH
+        is_over = before_wh is not None and start_wh > before_wh + slack
+        yield opening(_START_UNDER_BEFORE * is_under + _START_OVER_BEFORE * is_over, start_wh, None)
+        doubting = _START_IS_PLACEHOLDER if start_wh == 0 else _START_IS_WRONG
+        doubting += _START_MATCHES_BEFORE * (before_wh is not None and not is_under and not is_over)
     if before_wh is not None:
         yield opening(doubting, before_wh, Fault.FROM_BEFORE)
     yield opening(doubting + _BEFORE_IS_WRONG * (before_wh is not None), None, Fault.FROM_FIRST_READING)
@@ -153,25 +162,26 @@ def _faults(
     """What could make a reading true that does not follow: the cost, the scale's zero, the fault, and the gaps."""
     sample, position, rating_kw = samples[number], old.position, evidence.rating_kw
     register_wh, room_wh = sample.register_wh or 0.0, position.room_wh(sample, rating_kw)
-    nothing_counted = (*old.open_gaps, Gap(old.believed, number, 0.0))
+    nothing_counted = (*old.open_gaps, Gap(old.believed, number, 0.0, position.stalled_wh))
     if not position.zeros:
         yield 0.0, register_wh, None, nothing_counted
         return
     gain_wh = register_wh - position.register_wh
     has_booted = boot_between(samples[old.believed], sample, evidence) is not None
     # A register that loses a little has jittered or fallen back. One that starts again loses most of its count.
-    unlikely = _RESTART_BY_SMALL_DROP * (register_wh > position.register_wh / 2 and not has_booted)
+    unlikely = _BY_SMALL_DROP * (register_wh > position.register_wh / 2 and not has_booted)
     unlikely += _NOT_BORNE_OUT * (sample.role == "stop" and not has_booted)
     may_have_restarted = gain_wh < 0 and register_wh <= room_wh
-    if may_have_restarted and position.wh > 0:
-        gaps = (*old.open_gaps, Gap(old.believed, number, register_wh))
+    if may_have_restarted and (position.wh > 0 or has_booted):
+        gaps = (*old.open_gaps, Gap(old.believed, number, register_wh, position.stalled_wh))
         yield (_RESTART_AT_BOOT if has_booted else _RESTART) + unlikely, -position.wh, Fault.RESTARTED, gaps
     if gain_wh < 0 <= register_wh - position.wh <= room_wh:
-        yield (_SESSION_SCALE if position.wh else _SESSION_SCALE_AT_ONCE) + unlikely, 0.0, Fault.SESSION_SCALE, ()
+        yield (_SESSION_SCALE if position.wh or has_booted else _SESSION_SCALE_AT_ONCE) + unlikely, 0.0, Fault.SESSION_SCALE, ()
     if 0 < gain_wh <= room_wh + OVER_RATING * position.stalled_wh:
         yield _CATCH_UP_BY_POWER, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
     elif 0 < gain_wh <= room_wh + most_wh(rating_kw, position.at - position.rose_at):
-        yield _CATCH_UP, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
+        cost = _CATCH_UP if position.at - position.rose_at <= 3600 else _CATCH_UP_OF_HOURS
+        yield cost, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
     fell_back = has_booted and gain_wh < 0 and (not may_have_restarted or register_wh > 0.8 * position.register_wh)
     yield _FELL_BACK_AT_BOOT if fell_back else _NEW_SCALE, register_wh - position.wh, Fault.NEW_SCALE, nothing_counted
 

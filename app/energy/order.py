@@ -1,7 +1,7 @@
 """Puts a session's samples in order. Messages can overtake each other, and a clock can step back."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from statistics import median
 
 from app.energy.evidence import Evidence, Sample, seconds_between
@@ -14,11 +14,23 @@ def orders(evidence: Evidence) -> Iterator[list[Sample]]:
     """By their times; and by their arrival, if that differs. Each begins with the start, and has rising times."""
     start, stop = _start(evidence), evidence.stop
     readings = [each for each in evidence.readings if stop is None or not _is_after(each, stop)]
+    if stop is None and evidence.ended_at is not None:
+        # A charger that has lost a session may go on repeating its last reading.
+        read = {each.register_wh for each in readings if each.at < evidence.ended_at} - {None}
+        readings = [each for each in readings if each.at < evidence.ended_at or each.register_wh not in read]
     ends = [stop] if stop else []
     by_time = sorted(readings, key=lambda each: each.at)
     yield _restamped([start, *by_time, *ends])
     if by_time != readings:
         yield _restamped([start, *readings, *ends])
+
+
+def by_arrival_if_set_back(evidence: Evidence) -> list[Sample]:
+    """With no register to tell by. One reading stamped before the latest has come late; several are a clock set back."""
+    times = [each.at for each in evidence.readings]
+    behind = sum(at < latest for at, latest in zip(times, accumulate(times, max), strict=True))
+    is_live = all(second.received_at - first.received_at >= 1 for first, second in pairwise(evidence.readings[-3:-1]))
+    return list(orders(evidence))[-1 if behind > 1 and is_live else 0]
 
 
 def _start(evidence: Evidence) -> Sample:
@@ -31,7 +43,9 @@ def _start(evidence: Evidence) -> Sample:
 
 
 def _is_after(reading: Sample, stop: Sample) -> bool:
-    return reading.received_at > stop.received_at and reading.at > stop.at + SAME_TIME_SECONDS
+    is_further_on = stop.register_wh is not None and (reading.register_wh or 0.0) > stop.register_wh
+    margin = -SAME_TIME_SECONDS if is_further_on else SAME_TIME_SECONDS
+    return reading.received_at > stop.received_at and reading.at > stop.at + margin
 
 
 def _restamped(samples: Sequence[Sample]) -> list[Sample]:

@@ -92,6 +92,8 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
     for measurand in (POWER, CURRENT):
         if nearest_of.get(measurand, 0) < 0 <= max(draws, default=0):
             del found[measurand]
+    if nearest_of.get(ENERGY, 1) <= 0 < nearest_of.get(INTERVAL, 0):
+        del found[ENERGY], nearest_of[ENERGY]
     amps = {terminal: value for terminal, (_, value) in found[CURRENT].items()}
     by_phase = set(amps) != {_TOTAL}
     soc = _whole(found[SOC])

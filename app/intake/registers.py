@@ -59,12 +59,10 @@ def left_by(connector: Connector, session: Session, running: Sequence[Session]) 
         return
     if any(each.connector_id == connector.id for each in running):
         return
-    zeros, is_sure = (
-        tab.position.zeros,
-        tab.has_its_end and not tab.by_intervals and session.energy_quality != "doubtful",
-    )
-    connector.register = {"at": session.ended_at.isoformat(), "per_session": 0 in zeros}
-    if zeros and is_sure:
+    zeros = tab.position.zeros
+    is_per_session = zeros[:1] == (0,) or (0 in zeros and session.meter_start_wh == 0)
+    connector.register = {"at": session.ended_at.isoformat(), "per_session": is_per_session}
+    if zeros and tab.has_its_end and not tab.by_intervals:
         connector.register = connector.register | {"wh": tab.position.register_wh}
 
 

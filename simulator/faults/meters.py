@@ -26,9 +26,9 @@ def garble(said: Said, story: Story) -> list[Said]:
         _as_interval(said, true_wh - story.last_wh)
     if story.has(Fault.INLET_METER) and said.is_reading:
         said.add_sample(REGISTER, _MAIN_METER_WH + round(1.08 * true_wh), location="Inlet")
-    if story.has(Fault.ENDS_ON_REQUEST) and said.is_event and not said.is_reading:
-        if REGISTER not in story.settings.get("TxStartedMeasurands" if said.is_start else "TxEndedMeasurands", ""):
-            del said.payload["meterValue"]
+    is_asked_for = REGISTER in story.settings.get("TxStartedMeasurands" if said.is_start else "TxEndedMeasurands", "")
+    if story.has(Fault.ENDS_ON_REQUEST) and said.is_event and not (said.is_reading or is_asked_for):
+        del said.payload["meterValue"]
     story.last_wh = true_wh
     behind = [_main_meter(said, story, true_wh)] if story.has(Fault.STATION_METER) and said.is_reading else []
     return [*ahead, said, *behind]

@@ -29,13 +29,15 @@ from simulator.station import Car, Outlet, Station
 START = 1_900_000_000
 SESSIONS_EACH = 10
 FAULTLESS_PART = 0.4
-AT_ONCE = 50
+AT_ONCE = 250
 
 # Those that change who a session is for, or that are settings, have tests of their own.
 _LEFT_OUT = {Fault.NO_TAG, Fault.NO_START, Fault.REMOTE_START_WITHOUT_TAG, Fault.FEW_MEASURANDS}
 OFFLINE = "offline"
 """The charger holds its messages for a while, and then sends them all at once."""
 KINDS = [*(fault for fault in Fault if fault not in _LEFT_OUT), OFFLINE]
+# A meter that is broken or replaced loses energy that nothing can tell afterwards. These are drawn less often.
+RARER = {Fault.RUNAWAY: 0.25, Fault.NEW_SCALE: 0.25, Fault.RESTART: 0.5}
 
 
 @dataclass
@@ -75,6 +77,7 @@ class Charger:
         self.station = Station([self.outlet], float(START), self.dialect.protocol)
         self.period, self.has_power = chance.choice([60, 60, 300, 900]), chance.random() < 0.7
         self.held, self.heard_at, self.transaction = None, START, None
+        self.held_from, self.has_said_boot = 0, False
 
     def register(self, db, gateway):
         now = moment(START)
@@ -104,14 +107,21 @@ class Charger:
             self.held.append(build)
             return
         for action, payload in self.firmware.garble(build()):
+            if action == "BootNotification" and self.has_said_boot:
+                continue
             reply = await self.dialect.handlers[action](self, payload)
             if action == "StartTransaction":
                 self.transaction.id = str(reply["transactionId"])
 
     async def reconnect(self):
         held, self.held = self.held or (), None
+        # A charger that restarted while it was offline says so before anything that it has queued.
+        if held and self.firmware.strikes_at.get(Fault.RESTART, -1) >= self.held_from:
+            await self.say("boot")
+            self.has_said_boot = True
         for build in held:
             await self.send(build)
+        self.has_said_boot = False
 
     def sample(self):
         outlet, now = self.outlet, self.station.time
@@ -130,8 +140,9 @@ class Charger:
         self.station.advance(until)
 
     async def serve(self, number):
-        chance, outlet = self.chance, self.outlet
-        faults = [] if chance.random() < FAULTLESS_PART else chance.sample(KINDS, chance.choice([1, 1, 1, 2]))
+        chance = self.chance
+        drawn = chance.choices(KINDS, [RARER.get(kind, 1) for kind in KINDS], k=chance.choice([1, 1, 1, 2]))
+        faults = [] if chance.random() < FAULTLESS_PART else list(dict.fromkeys(drawn))
         readings = chance.randint(4, 100 if self.period == 60 else 40)
         self.firmware.faults = faults
         self.firmware.strikes_at = strikes_at = {fault: chance.randint(1, readings) for fault in faults}
@@ -140,14 +151,14 @@ class Charger:
         self.station.plug_in(1, car)
         self.transaction = transaction = Transaction(1, "TAG", self.messages.name() and f"tx{number}")
         if OFFLINE in faults and chance.random() < 0.5:
-            self.held = []
+            self.held, self.held_from = [], 0
         await self.say("status", 1, self.station.time, transaction)
         await self.say("start", transaction, self.sample())
         await self.say("state", transaction, self.station.time, "Charging")
         for reading in range(1, readings + 1):
             self.charge_for(self.period)
             if strikes_at.get(OFFLINE) == reading and self.held is None:
-                self.held = []
+                self.held, self.held_from = [], reading
             await self.say("reading", transaction, self.sample())
         self.charge_for(chance.randint(1, self.period))
         self.station.unplug(1)
