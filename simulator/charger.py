@@ -17,6 +17,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 from websockets.typing import Subprotocol
 
+from simulator.faults import Firmware
 from simulator.messages import MESSAGES, Message, Messages201, Sample, State, Transaction, in_local_time
 from simulator.profiles import SESSION, Payload, composite_amps
 from simulator.station import Car, Outlet, Station
@@ -36,8 +37,8 @@ _SETUP_ACTIONS = ("GetConfiguration", "ChangeConfiguration", "GetVariables", "Se
 class _Queued:
     build: Callable[[], Message]
     starts: Transaction | None = None
-    message: Message | None = None
-    """Built once, so that a retry is the same message."""
+    messages: list[Message] | None = None
+    """Built once, so that a retry is the same message. Faulty firmware may make none of it, or several."""
 
 
 @dataclass(eq=False)
@@ -63,6 +64,8 @@ class VirtualCharger:
     """How long it is away for when it restarts, by its own time."""
     reset_ends_sessions: bool = False
     """As most real ones do. The car stays plugged in, and a remote start takes it up again."""
+    firmware: Firmware | None = None
+    """Its faults in what it says, where the station's quirks are in what it does."""
 
     def __post_init__(self) -> None:
         self._messages = MESSAGES[self.station.version]
@@ -199,13 +202,15 @@ class VirtualCharger:
     async def _send_queue(self, socket: ClientConnection) -> None:
         while self._queue:
             first = self._queue[0]
-            first.message = first.message or self._as_written(first.build())
-            reply = await self._call(socket, first.message)
-            if reply is None:
+            if first.messages is None:
+                sound = first.build()
+                first.messages = list(map(self._as_written, self.firmware.garble(sound) if self.firmware else [sound]))
+            if not first.messages:
+                self._queue.popleft()
+            elif await self._call(socket, first.messages[0]) is None:
                 await asyncio.sleep(_RETRY_SECONDS)
-                continue
-            self._queue.popleft()
-            self.acknowledged.append(first.message)
+            else:
+                self.acknowledged.append(first.messages.pop(0))
 
     def _as_written(self, message: Message) -> Message:
         zone = self.station.quirks.naive_zone
@@ -255,6 +260,7 @@ class VirtualCharger:
         elif not self.answers_questions:
             return
         reply = reply or self._obey(action, request) or self._messages.settings(action, request, self.station.quirks)
+        reply = self.firmware.answer(action, request, reply) if self.firmware else reply
         await socket.send(json.dumps([4, call_id, "NotImplemented", "", {}] if reply is None else [3, call_id, reply]))
 
     def _obey(self, action: str, request: Payload) -> Payload | None:

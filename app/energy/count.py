@@ -26,6 +26,7 @@ STALLED_WH = 2000
 _REPAIRS = {
     Fault.RESTARTED: "The register started again from zero. The energy before and after that is added up.",
     Fault.SESSION_SCALE: "Some readings count from the session's start, and others over the meter's life.",
+    Fault.FELL_BACK: "The register fell back when the charger booted, and is counted on from there.",
     Fault.NEW_SCALE: "The register jumped and went on from there. The jump is not counted.",
     Fault.CAUGHT_UP: "The register stood still and then caught up. Other readings bear that out.",
 }

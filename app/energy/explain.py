@@ -21,6 +21,8 @@ class Fault(Enum):
     RESTARTED = auto()
     SESSION_SCALE = auto()
     """The reading counts from the session's start, where the one before gave the meter's whole life."""
+    FELL_BACK = auto()
+    """At a boot, to the count that it had last saved."""
     NEW_SCALE = auto()
     CAUGHT_UP = auto()
 
@@ -149,6 +151,9 @@ def _branches(old: Explanation, samples: Sequence[Sample], number: int, evidence
     elif not is_blank and sample.role != "after":
         for cost, zero_wh, fault, gaps in _faults(old, samples, number, evidence):
             moved = position.moved(sample, zero_wh, evidence.rating_kw)
+            if fault in (Fault.RESTARTED, Fault.FELL_BACK):
+                # The old count is gone for good.
+                moved = moved._replace(zeros=moved.zeros[:1])
             step = Step(number, moved.wh, fault)
             yield Explanation(old.cost + cost, moved, old.gaps | {zero_wh: gaps}, number, step, old)
     if followed is None or not is_blank:
@@ -176,14 +181,20 @@ def _faults(
         gaps = (*old.open_gaps, Gap(old.believed, number, register_wh, position.stalled_wh))
         yield (_RESTART_AT_BOOT if has_booted else _RESTART) + unlikely, -position.wh, Fault.RESTARTED, gaps
     if gain_wh < 0 <= register_wh - position.wh <= room_wh:
-        yield (_SESSION_SCALE if position.wh or has_booted else _SESSION_SCALE_AT_ONCE) + unlikely, 0.0, Fault.SESSION_SCALE, ()
+        yield (
+            (_SESSION_SCALE if position.wh or has_booted else _SESSION_SCALE_AT_ONCE) + unlikely,
+            0.0,
+            Fault.SESSION_SCALE,
+            (),
+        )
     if 0 < gain_wh <= room_wh + OVER_RATING * position.stalled_wh:
         yield _CATCH_UP_BY_POWER, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
     elif 0 < gain_wh <= room_wh + most_wh(rating_kw, position.at - position.rose_at):
         cost = _CATCH_UP if position.at - position.rose_at <= 3600 else _CATCH_UP_OF_HOURS
         yield cost, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
     fell_back = has_booted and gain_wh < 0 and (not may_have_restarted or register_wh > 0.8 * position.register_wh)
-    yield _FELL_BACK_AT_BOOT if fell_back else _NEW_SCALE, register_wh - position.wh, Fault.NEW_SCALE, nothing_counted
+    cost, fault = (_FELL_BACK_AT_BOOT, Fault.FELL_BACK) if fell_back else (_NEW_SCALE, Fault.NEW_SCALE)
+    yield cost, register_wh - position.wh, fault, nothing_counted
 
 
 def boot_between(first: Sample, last: Sample, evidence: Evidence) -> float | None:

@@ -66,7 +66,9 @@ def outran_power_wh(steps: Sequence[Step], samples: Sequence[Sample], evidence: 
             apart = seconds_between(first.at, first.clock, last)
             gained_wh += (step.wh or 0.0) - (before.wh or 0.0)
             drawn_wh, seconds = drawn_wh + max(first.power_w, last.power_w) * apart / 3600, seconds + apart
-    is_too_fast = seconds >= _LONG_ENOUGH_SECONDS and gained_wh > max(most_wh(evidence.rating_kw, seconds), 1.5 * drawn_wh)
+    is_too_fast = seconds >= _LONG_ENOUGH_SECONDS and gained_wh > max(
+        most_wh(evidence.rating_kw, seconds), 1.5 * drawn_wh
+    )
     return gained_wh - drawn_wh if is_too_fast else 0.0
 
 

@@ -14,6 +14,8 @@ def orders(evidence: Evidence) -> Iterator[list[Sample]]:
     """By their times; and by their arrival, if that differs. Each begins with the start, and has rising times."""
     start, stop = _start(evidence), evidence.stop
     readings = [each for each in evidence.readings if stop is None or not _is_after(each, stop)]
+    if start.at > evidence.start.at:
+        readings = [each for each in readings if each.at >= start.at or each.register_wh != 0]
     if stop is None and evidence.ended_at is not None:
         # A charger that has lost a session may go on repeating its last reading.
         read = {each.register_wh for each in readings if each.at < evidence.ended_at} - {None}
@@ -26,7 +28,7 @@ def orders(evidence: Evidence) -> Iterator[list[Sample]]:
 
 
 def by_arrival_if_set_back(evidence: Evidence) -> list[Sample]:
-    """With no register to tell by. One reading stamped before the latest has come late; several are a clock set back."""
+    """With no register to tell by. One reading stamped out of turn has come late; several are a clock set back."""
     times = [each.at for each in evidence.readings]
     behind = sum(at < latest for at, latest in zip(times, accumulate(times, max), strict=True))
     is_live = all(second.received_at - first.received_at >= 1 for first, second in pairwise(evidence.readings[-3:-1]))

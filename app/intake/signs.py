@@ -39,13 +39,12 @@ def of_idle_readings(intake: Intake, connector: Connector, measurements: Sequenc
     """Readings of a connector that has no session."""
     for measurement in measurements:
         at = intake.when(measurement.at)
-        is_live = intake.is_live(at) and not registers.is_from_last_session(connector, at)
         register_wh = None if measurement.register_is_shared else measurement.energy_wh
         register_wh = register_wh and metering.in_wh(intake, register_wh)
-        if is_live and (_shows_power(measurement) or (register_wh and registers.has_risen(connector, register_wh))):
-            moves.signal(intake, connector, Signal.DRAWS, at)
-        elif is_live:
-            moves.signal(intake, connector, Signal.WAITS, at)
+        if intake.is_live(at):
+            is_drawing = _shows_power(measurement) or (register_wh and registers.has_risen(connector, register_wh))
+            is_news = is_drawing and not registers.is_from_last_session(connector, at)
+            moves.signal(intake, connector, Signal.DRAWS if is_news else Signal.WAITS, at)
         if intake.session_on(connector.id) is not None:
             return
         if register_wh:

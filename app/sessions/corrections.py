@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from app import changes
 from app.db import Db
 from app.errors import ConflictError, NotFoundError
-from app.models import Charger, Session, Site
+from app.models import Charger, Reading, Session, Site
 from app.sessions import closing, curve, records
 from app.sessions.needs import learn
 from app.sessions.records import SessionView
@@ -35,7 +35,8 @@ def put(db: Db, session_id: int, body: EnergyBody, by: str, now: datetime) -> Se
     meters_verdict = session.correction or {"quality": session.energy_quality, "notes": session.energy_notes}
     correction = {
         "energy_wh": body.energy_kwh * 1000,
-        "until": (session.ended_at or now).timestamp(),
+        "metered_wh": session.metered_wh,
+        "until": (session.ended_at or _last_read_at(db, session)).timestamp(),
         "goes_on": session.ended_at is None,
         "reason": body.reason,
         "by": by,
@@ -54,6 +55,12 @@ def delete(db: Db, session_id: int, now: datetime) -> None:
         raise NotFoundError(f"session {session_id} has not been corrected")
     session.energy_quality, session.energy_notes = session.correction["quality"], session.correction["notes"]
     _apply(db, session, charger, None, now)
+
+
+def _last_read_at(db: Db, session: Session) -> datetime:
+    """Whether or not that reading was believed."""
+    taken_at = db.scalar(select(func.max(Reading.taken_at)).filter_by(session_id=session.id))
+    return max(session.metered_at, taken_at or session.metered_at)
 
 
 def _locked(db: Db, session_id: int) -> tuple[Session, Charger | None]:

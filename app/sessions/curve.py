@@ -42,14 +42,21 @@ def corrected(curve: Curve, session: Session) -> Curve:
     """With an operator's correction. Energy taken off shrinks the curve; energy added is spread over the stay."""
     if session.correction is None:
         return curve
-    until, wanted_wh = session.correction["until"], session.correction["energy_wh"]
-    began, metered_wh = curve[0][0], wh_by(curve, until) if session.correction["goes_on"] else curve[-1][1]
-    until = max(until, began + 1, began if session.correction["goes_on"] else curve[-1][0])
-    kept, added_wh = min(1.0, wanted_wh / metered_wh) if metered_wh > 0 else 1.0, max(0.0, wanted_wh - metered_wh)
+    began, until, wanted_wh = curve[0][0], session.correction["until"], session.correction["energy_wh"]
+    if session.correction["goes_on"]:
+        # Readings from before and after the correction can have one timestamp.
+        at_the_time = [wh for at, wh in curve if at == until] or [wh_by(curve, until)]
+        metered_wh = min(max(session.correction["metered_wh"], min(at_the_time)), max(at_the_time))
+    else:
+        until, metered_wh = max(until, curve[-1][0]), curve[-1][1]
+    kept = wanted_wh / metered_wh if wanted_wh < metered_wh else 1.0
+    added_wh = max(0.0, wanted_wh - metered_wh)
+    later = [(at, wh) for at, wh in curve if (at, wh) > (until, metered_wh) and session.correction["goes_on"]]
     return [
-        *((at, wh * kept + added_wh * (at - began) / (until - began)) for at, wh in curve if at < until),
-        (until, wanted_wh),
-        *((at, wh - metered_wh + wanted_wh) for at, wh in curve if at > until),
+        (began, 0.0),
+        *((at, wh * kept + added_wh * (at - began) / (until - began)) for at, wh in curve if began < at < until),
+        (max(began, until), wanted_wh),
+        *((at, wh - metered_wh + wanted_wh) for at, wh in later),
     ]
 
 

@@ -122,7 +122,7 @@ def _judge(session: Session, counted: Count, rows: Sequence[Row[*tuple[Any, ...]
         return
     session.correction = correction | {"quality": counted.quality, "notes": counted.notes}
     is_new = correction["quality"] != "doubtful" or any(
-        row.id in counted.set_aside and row.received_at.timestamp() > correction["until"] for row in rows
+        row.id in counted.set_aside and row.received_at > datetime.fromisoformat(correction["at"]) for row in rows
     )
     is_in_doubt = correction["goes_on"] and counted.quality == "doubtful"
     if not is_in_doubt or is_new:

@@ -4,6 +4,7 @@ import { all, live, may, me, path, schemas, send } from "../api.js";
 import { card, facts, fill, fold, h, link, note, table } from "../dom.js";
 import { protocol, when } from "../format.js";
 import { action, field, fields, form, grid, rows, values } from "../forms.js";
+import { ACCESS } from "./sites.js";
 
 const ROTATIONS = ["L1", "L2", "L3", "L1L2", "L1L3", "L2L1", "L2L3", "L3L1", "L3L2", "L1L2L3", "L2L3L1", "L3L1L2", "L1L3L2", "L2L1L3", "L3L2L1"];
 const PROFILES = [[1, "1: password"], [2, "2: password over TLS"], [3, "3: client certificate"]];
@@ -55,6 +56,7 @@ export async function chargerForm({ site, base }, charger) {
     security_profile: { options: PROFILES, hint: "", unset: "Unchanged" },
     circuit: { options: circuits.map((each) => [each.id, each.id]), unset: "The site's supply", hint: "" },
     max_amps: { label: "Shared limit (A)", hint: "Only if its connectors share one rating." },
+    access: { label: "Who may charge", options: ACCESS, unset: "As on its site", hint: "" },
   });
   const connectors = rows("connector", charger?.connectors ?? [{}], (each, at) =>
     fields(described.ConnectorBody, each.id ? { ...each, rotation: each.rotation?.join("") ?? null } : { id: at + 1, max_amps: 32, phases: site.phases === 3 ? 3 : 1 }, {

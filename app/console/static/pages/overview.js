@@ -122,7 +122,7 @@ function connectors(base, status, plan) {
     if (each.session && each.status !== "faulted" && each.status !== "paused_by_car") {
       if (each.limit_amps) [kind, state] = ["charging", each.power_kw ? `${isDense ? "" : "Charging, "}${kw(each.power_kw)}` : "Charging"];
       else if (each.power_kw < 0) [kind, state] = ["charging", `Giving ${kw(-each.power_kw)}`];
-      else [kind, state] = ["waiting", car?.standing === "done" ? "Done" : car?.standing === "refused" ? "Tag refused" : next ? `Starts ${clock(next.start)}` : "Waiting"];
+      else [kind, state] = ["waiting", car?.standing === "done" ? "Done" : car?.standing === "refused" ? (each.id_tag ? "Tag refused" : "Waiting for a tag") : next ? `Starts ${clock(next.start)}` : "Waiting"];
     }
     if (!each.online) [kind, state] = ["offline", "Offline"];
     return h(`a.connector.${kind}`, { href: `#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}` },

@@ -5,6 +5,7 @@ import { area, chart, legend } from "../charts.js";
 import { card, facts, fill, h, link, table } from "../dom.js";
 import { kw, kwh, money, number, perKwh, when } from "../format.js";
 import { action, fields, form, grid, values } from "../forms.js";
+import { correctionForm, qualityMark, readingsOf, trustOf } from "./energy.js";
 
 const SOURCES = {
   api: "set by an operator",
@@ -16,7 +17,7 @@ const SOURCES = {
 };
 
 export async function sessionPage(context) {
-  const route = path`/sessions/${context.item}`, lead = h("p.lead"), summary = h("div"), curve = h("div"), buttons = h("div.actions");
+  const route = path`/sessions/${context.item}`, lead = h("p.lead"), summary = h("div"), curve = h("div"), buttons = h("div.actions"), trust = h("div");
   let session, offered;
   await live(context, async () => {
     const wasActive = session?.active, progress = await get(`${route}/progress`);
@@ -25,12 +26,14 @@ export async function sessionPage(context) {
     if (lead.textContent !== progress.why) fill(lead, progress.why);
     fill(summary, summaryOf(context.base, progress));
     fill(curve, curveOf(progress));
+    fill(trust, trustOf(session));
     if (session.active && may("operator") && offered !== session.charge_now) fill(buttons, actionsOf(route, session));
     offered = session.charge_now;
   });
   lead.ariaLive = "polite";
   const second = session.active ? may("operator") && card("Change the need", await needForm(route, session, context)) : card("Cost", await costOf(route));
-  return [h("h1", `Session ${session.id}`), card(null, lead, buttons), card("Planned against delivered", curve), h("div.pair", card("Details", summary), second)];
+  const energy = card("How far its energy can be trusted", trust, readingsOf(route), may("operator") && (await correctionForm(route, session, context)));
+  return [h("h1", `Session ${session.id}`), card(null, lead, buttons), card("Planned against delivered", curve), h("div.pair", card("Details", summary), second), energy];
 }
 
 function summaryOf(base, { session, ...progress }) {
@@ -42,7 +45,7 @@ function summaryOf(base, { session, ...progress }) {
     ["Ended", session.ended_at && `${when(session.ended_at)} (${session.end_reason}${session.end_inferred ? ", deduced" : ""})`],
     ["Needs", need && `${kwh(need.energy_kwh)}, ${SOURCES[need.energy_source]}`],
     ["Leaves", need && `${when(need.departure)}, ${SOURCES[need.departure_source]}`],
-    ["Delivered", kwh(session.energy_kwh)],
+    ["Delivered", [kwh(session.energy_kwh), " ", qualityMark(session)]],
     ["Given back", session.exported_kwh > 0 && kwh(session.exported_kwh)],
     ["Power now", session.active && `${kw(session.power_kw ?? 0)} of ${kw(progress.limit_kw ?? 0)} allowed`],
     ["Battery", session.soc_percent != null && `${number(session.soc_percent, 0)}%`],

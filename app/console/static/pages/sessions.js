@@ -4,11 +4,13 @@ import { get, query } from "../api.js";
 import { card, h, link, table } from "../dom.js";
 import { fromLocal, hours, kwh, money, when, words } from "../format.js";
 import { field, form, grid, paged } from "../forms.js";
+import { QUALITIES, qualityMark } from "./energy.js";
 
 const TEXT = { type: "string" }, DATE = { type: "string", format: "date" };
 
 export async function sessionsPage({ site, base }) {
-  const filters = [field("from", DATE, ""), field("to", DATE, "", { label: "Up to and including" }), field("charger", TEXT, ""), field("id_tag", TEXT, "")];
+  const filters = [field("from", DATE, ""), field("to", DATE, "", { label: "Up to and including" }), field("charger", TEXT, ""), field("id_tag", TEXT, ""),
+    field("energy_quality", { anyOf: [TEXT, { type: "null" }] }, null, { label: "Energy", options: QUALITIES, unset: "Any" })];
   const download = h("a.button", { download: true }, "Export as CSV");
   let wanted;
   const columns = [
@@ -16,16 +18,16 @@ export async function sessionsPage({ site, base }) {
     ["Connector", (each) => `${each.charger} / ${each.connector ?? "?"}`],
     ["Tag", (each) => each.id_tag],
     ["#Stay", (each) => each.ended_at && hours((Date.parse(each.ended_at) - Date.parse(each.started_at)) / 3_600_000)],
-    ["#Energy", (each) => kwh(each.energy_kwh)],
+    ["#Energy", (each) => h("span", qualityMark(each), " ", kwh(each.energy_kwh))],
     ["#Energy cost", (each) => money(each.cost, each.currency)],
     ["State", (each) => (each.active ? h("strong", "Running") : each.end_reason === "simulated" ? words(each.end_reason) : "Ended")],
   ];
   const list = paged((cursor) => get("/sessions", { ...wanted, cursor, limit: 50 }),
     (items) => table(columns, items, "No sessions. One appears here as soon as a car starts charging."));
   async function search() {
-    const [from, to, charger, id_tag] = filters.map((each) => each.read());
+    const [from, to, charger, id_tag, energy_quality] = filters.map((each) => each.read());
     const dayAfter = to && new Date(Date.parse(to) + 86_400_000).toISOString().slice(0, 10);
-    wanted = { site: site.id, charger, id_tag, from: from && fromLocal(`${from}T00:00`), to: to && fromLocal(`${dayAfter}T00:00`) };
+    wanted = { site: site.id, charger, id_tag, energy_quality, from: from && fromLocal(`${from}T00:00`), to: to && fromLocal(`${dayAfter}T00:00`) };
     download.href = `/api/v1/sessions.csv${query(wanted)}`;
     await list.show();
   }

@@ -22,6 +22,7 @@ const OBJECTIVES = [
   ["charging_cost,renewable_mismatch", "Cost, own power"],
   ["driver_cost,station_cost,network_impact", "Driver, station, network"],
 ];
+export const ACCESS = [["tokens", "Cars with an accepted tag"], ["free", "Any car, with no tag"]];
 const DRIVERS = [["tag", "The end of their tag's number"], ["first-scan", "Being first to scan"], ["off", "The page is off"]];
 const SUPPLY = {
   timezone: { label: "Time zone", list: "zones" },
@@ -59,7 +60,7 @@ export async function settingsPage(context) {
   const groups = {
     Supply: section({ ...SUPPLY, max_amps: { label: "Limit per phase (A)", hint: "An equal share of the capacity unless given." }, export_limit_kw: {} }),
     Strategy: section({ strategy: { options: STRATEGIES }, beta: {}, first_charge_minutes: {}, never_pause: { hint: "Keep every car at its minimum or more." }, scheduling_window: {} }),
-    Drivers: section({ driver_access: { label: "Drivers open a session by", options: DRIVERS, hint: "" }, driver_charge_now: { label: "Drivers may charge now", hint: "" } }),
+    Drivers: section({ access: { label: "Who may charge", options: ACCESS, hint: "" }, driver_access: { label: "Drivers open a session by", options: DRIVERS, hint: "" }, driver_charge_now: { label: "Drivers may charge now", hint: "" } }),
     Safety: section({ fallback_amps: {}, settle_seconds: { label: "Settling time (s)" }, clock_skew_seconds: {} }),
   };
   const need = fields(described.DefaultNeed, site.default_need, { energy_kwh: { hint: "" }, stay_hours: {}, leave_at: { label: "Or leaves at", hint: "" } });
