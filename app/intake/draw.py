@@ -111,6 +111,13 @@ def measured(
         _rest(intake, session, intake.now)
 
 
+def stopped(intake: Intake, session: Session, register_wh: float | None, at: datetime, gained_kwh: float) -> None:
+    """A session that ran through an outage may have left no reading but its stop's."""
+    connector = intake.charger.connector(session.connector_id)
+    if connector is not None and gained_kwh > 0:
+        obedience.check_gain(intake, session, connector, register_wh, gained_kwh * 1000, (session.metered_at, at), 0)
+
+
 def measured_idle(intake: Intake, connector_id: int | None, measurement: Measurement, at: datetime) -> None:
     """A connector can overdraw in a session that we know nothing of."""
     connector = intake.charger.connector(connector_id)

@@ -63,9 +63,10 @@ def check_sample(intake: Intake, connector: Connector, amps: float, at: datetime
     if amps <= tolerated(granted_amps) and connector.overdrawn_at is None:
         return
     allowed = max(allowance(intake, connector, at.timestamp(), at.timestamp()).values)
-    if amps > tolerated(allowed):
+    is_live, was_limited = intake.is_live(at), allowed < electrics(intake.charger.site, connector).rating_amps
+    if amps > tolerated(allowed) and (is_live or was_limited):
         overdrawn(intake, connector, amps)
-    elif intake.is_live(at):
+    elif is_live:
         obeyed(intake, connector, allowed)
 
 
@@ -88,19 +89,31 @@ def check_gain(
     if gained_wh <= 0:
         excess = replace(excess, flat_since=start)
     elif not is_usual or capabilities.clock_state(intake.charger) != "right":
-        site = intake.charger.site
-        allowed = allowance(intake, connector, start, at.timestamp())
-        rating_amps, kw_per_amp = electrics(site, connector).rating_amps, electrics(site, connector).meter_kw_per_amp
-        if session.terminals and capabilities.rate_unit(intake.charger, connector) == "A":
-            kw_per_amp = electrics(site, connector, session.terminals).meter_kw_per_amp
-        most_amps = _WILD_OVER_PART * rating_amps
-        excess, amps = add_gain(intake, excess, gained_wh, (start, at.timestamp()), allowed, kw_per_amp, most_amps)
-        if amps is not None and amps <= most_amps:
-            overdrawn(intake, connector, min(amps, rating_amps))
-        elif amps is None and excess.wh <= 0 and intake.is_live(at):
-            obeyed(intake, connector, max(allowed.values))
+        # A session's last reading may be exact where the others were rounded, and so bring a step's energy with it.
+        is_finer = stored.gain_step_wh and stored.step_wh > excess.step_wh
+        judged = _judge(intake, session, connector, stored if is_finer else excess, gained_wh, start, at)
+        excess = replace(excess, wh=0.0, flat_since=None) if is_finer else judged
     if excess != stored:
         session.excess = asdict(excess)
+    return excess
+
+
+def _judge(
+    intake: Intake, session: Session, connector: Connector, excess: Excess, gained_wh: float, start: float, at: datetime
+) -> Excess:
+    takes_amps = capabilities.rate_unit(intake.charger, connector) == "A"
+    feed = electrics(intake.charger.site, connector, session.terminals if takes_amps else None)
+    rating_amps = electrics(intake.charger.site, connector).rating_amps
+    most_amps, allowed = _WILD_OVER_PART * rating_amps, allowance(intake, connector, start, at.timestamp())
+    # More than its rating is a fault of the meter. Only a limit that holds a car back can be disobeyed.
+    limits = allowed.map(lambda amps: amps if amps < rating_amps else most_amps)
+    excess, amps = add_gain(
+        intake, excess, gained_wh, (start, at.timestamp()), limits, feed.meter_kw_per_amp, most_amps
+    )
+    if amps is not None and amps <= most_amps:
+        overdrawn(intake, connector, min(amps, rating_amps))
+    elif amps is None and excess.wh <= 0 and intake.is_live(at):
+        obeyed(intake, connector, max(allowed.values))
     return excess
 
 

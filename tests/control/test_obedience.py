@@ -105,6 +105,13 @@ def test_a_dead_clocks_backlog_is_not_taken_for_one_moments_energy(monkeypatch):
     assert meter.connector.overdrawn_at is None
 
 
+def test_an_exact_last_reading_after_rounded_ones_is_no_overdraw(monkeypatch):
+    meter = Meter(monkeypatch, Steps.constant(10))
+    for seconds, register_wh in ((60, 100), (120, 200), (180, 300), (240, 400), (300, 500), (301, 577)):
+        meter.read(START + seconds, register_wh)
+    assert meter.connector.overdrawn_at is None
+
+
 def test_five_minutes_under_its_limit_clear_a_charger_that_sends_only_energy(monkeypatch):
     meter, drawn = Meter(monkeypatch, Steps.constant(10)), Steps.of([START + 60], [32, 10])
     states = []

@@ -199,10 +199,12 @@ class Held:
 
     def __init__(self, charger, transaction):
         self.charger, self.transaction, self.sequence = charger, transaction, 0
+        self.began_at = time.time()
 
     @classmethod
     async def begin(cls, api, wire, version, **more):
-        charger = await wire(version, site=await api.site(10, clock_skew_seconds=0), **more)
+        site = await api.site(10, clock_skew_seconds=0)
+        charger = await wire(version, site=site, **more)
         held = cls(charger, await charger.begin(meter=1003))
         await api.need(charger.id, 100, 2)
         await eventually(lambda: parsed(charger) and parsed(charger)[-1].limits[0] == 10)
@@ -277,6 +279,18 @@ async def test_interval_readings_show_an_overdraw(api, wire, version):
         await asyncio.sleep(2)
         await held.own(sample(energy_wh, "Energy.Active.Import.Interval"))
     assert await is_overdrawn(api, held.charger)
+
+
+@pytest.mark.slow
+@in_each_version
+async def test_a_session_with_no_reading_but_its_stop_shows_an_overdraw(api, wire, version):
+    both = await asyncio.gather(*(Held.begin(api, wire, version) for _ in range(2)))
+    await asyncio.sleep(20)
+    for held, drawn_amps in zip(both, (10, 32), strict=True):
+        energy_wh = int((time.time() - held.began_at) * drawn_amps * KW_PER_AMP / 3.6)
+        # An odd number, which no round step of a register explains.
+        await held.charger.end(held.transaction, 1003 + energy_wh // 10 * 10 + 1)
+    assert [await is_overdrawn(api, each.charger) for each in both] == [False, True]
 
 
 # Refusals
