@@ -56,8 +56,10 @@ def finish(
     recount.note(session, stop=mark, after_wh=None)
     if session.tab and session not in intake.batch.recounts:
         tab, most_kw = Tab.from_json(session.tab), curve.rating_kw(intake.charger, session.connector_id)
-        if tab.after(mark, most_kw) is None:
+        if (after := tab.after(mark, most_kw)) is None:
             _note_deviation(intake, tab, mark)
+        elif session.ended_at is None and not shared:
+            draw.stopped(intake, session, register_wh, at, (after.wh - tab.wh) / 1000)
 
 
 def booted(intake: Intake, session: Session) -> None:
