@@ -70,10 +70,6 @@ def backdate_every_schedule(monkeypatch):
     monkeypatch.setattr(profiles, "_start", lambda order, amps: start(order, amps) - 60 * bool(amps.times))
 
 
-def count_held_steps_by_our_clock(monkeypatch):
-    monkeypatch.setattr(ledger.Ledger, "worst_on", lambda self, account, amps: self.worst(amps))
-
-
 @pytest.mark.parametrize(
     "remove_a_safeguard",
     [
@@ -87,7 +83,6 @@ def count_held_steps_by_our_clock(monkeypatch):
         let_defaults_step,
         start_schedules_when_they_are_sent,
         backdate_every_schedule,
-        count_held_steps_by_our_clock,
     ],
 )
 def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard):

@@ -1,8 +1,13 @@
-"""What one timestamp is taken to show, where a clock may be 10 s off."""
+"""What one timestamp is taken to show, where a clock may be 10 s off, and what the ledger makes of it."""
+
+from dataclasses import replace
 
 import pytest
 
 from app.chargers.timekeeping import Timekeeping
+from app.control.grants import Form
+from app.steps import Steps
+from tests.control.test_dispatch import LATER, connector, grant, ledger, sent
 
 NOW = 1_900_000_000
 
@@ -36,3 +41,17 @@ def test_a_start_on_a_clock_that_was_wrong_already_is_no_origin_for_periods():
     assert Timekeeping().shown(NOW - 3600, "start", NOW, 10).odd_start_at == 0
     wrong = Timekeeping().shown(NOW - 3601, "status", NOW - 1, 10)
     assert wrong.shown(NOW - 3600, "start", NOW, 10).odd_start_at == NOW
+
+
+@pytest.mark.parametrize(("clock", "amps"), [("right", [6, 20]), ("off", [20, 20]), ("lost", [32, 32])])
+def test_on_a_wrong_clock_any_period_may_apply_and_a_dated_default_may_not(clock, amps):
+    held = connector("a", grant(Steps.of([LATER], [6, 20])), target=6, clock=clock)
+    assert ledger(held).reserved[0].tolist() == amps
+
+
+def test_a_backdated_schedule_counts_for_longer_and_is_sent_again_once_that_matters():
+    schedule = Steps.of([LATER], [32, 0])
+    held = connector("a", replace(grant(schedule), form=Form(late_seconds=70)), target=schedule)
+    assert ledger(held).steps(ledger(held).reserved[0]) == Steps.of([LATER + 70], [32, 0])
+    assert sent(held) == {}
+    assert sent(held, capacity=Steps.of([LATER], [32, 10])) == {"a": schedule}

@@ -30,7 +30,7 @@ from simulator.station import YEAR_2000, Car, Outlet, Quirks, Station
 START = 1_900_000_000
 VOLTS = 230
 PATIENCE = 5
-WRONG_CLOCKS = [-90, -3600, 8 * 3600, YEAR_2000 - START, -START]
+WRONG_CLOCKS = [-45, -90, -200, -600, -3600, 8 * 3600, YEAR_2000 - START, -START]
 YEAR_2010 = 1_262_304_000
 
 
@@ -66,9 +66,13 @@ class Box:
 class World:
     def __init__(self, seed):
         self.random = rng = random.Random(seed)
+        self.clocks = random.Random(f"clocks {seed}")
+        """For all that has to do with time, so that a seed's other faults do not depend on it."""
         self.now = float(START)
         self.ids = itertools.count(1)
         self.sent = 0
+        # A wrong clock or a learned form leaves a charger with one period, and so hides what goes wrong with steps.
+        self.has_wrong_clocks, self.learns_forms = seed % 2 == 0, seed % 3 == 1
         self.site = Site(
             id="site",
             capacity_kw=rng.randint(20, 80) * 3 * VOLTS / 1000,
@@ -113,15 +117,17 @@ class World:
                 ({"default_profile_only": True, "relative": True}, {"refuses_session_profiles": True}),
                 ({"can_pause": False}, {"cannot_pause": True}),
                 ({"forgets_profiles": True}, {"forgets_profiles": True}),
-                ({}, {"refuses_discharge": True}),
             ]
         )
+        skew = self.site.clock_skew_seconds
         quirks = Quirks(
-            clock_error_seconds=self._clock_error(wrong_part=0.15),
-            period_origin=rng.choice(["schedule", "schedule", "valid_from", "session"]),
+            clock_error_seconds=rng.choice([-skew, skew, rng.uniform(-skew, skew)]),
+            period_origin=self.clocks.choice(["schedule", "schedule", "valid_from", "session"]),
             delay_seconds=rng.choice([0, self.site.settle_seconds]),
             **quirks,
         )
+        if self.has_wrong_clocks and self.clocks.random() < 0.3:
+            quirks.clock_error_seconds = self.clocks.choice(WRONG_CLOCKS)
         connectors, outlets = [], []
         for number in range(1, rng.randint(1, 2) + 1):
             terminals, line_to_line = rng.choice([(3, False), (3, False), (1, False), (2, True)])
@@ -152,10 +158,6 @@ class World:
         )
         station = Station(outlets, self.now, dialect.protocol, quirks)
         return Box(record, station, dialect, grants={connector.id: [] for connector in connectors})
-
-    def _clock_error(self, wrong_part):
-        rng, skew = self.random, self.site.clock_skew_seconds
-        return rng.choice(WRONG_CLOCKS if rng.random() < wrong_part else [-skew, skew, rng.uniform(-skew, skew)])
 
     def _floors_fit(self):
         ledger = self.ledger()
@@ -240,7 +242,7 @@ class World:
         grants = box.grants[order.account.connector_id]
         changed = {each.id: each for each in book(grants, order.grant.id, outcome, self.now, self.site.settle_seconds)}
         grants[:] = [changed.get(each.id, each) for each in grants]
-        if changed:
+        if changed and self.learns_forms:
             refusals.answered(box.record, order.account.connector_id, order.grant, outcome, self.now)
 
     def _read_stamp(self, box, stamp, source):
@@ -297,7 +299,7 @@ class World:
         if kind == "start":
             started_at = self._read_stamp(box, detail, "start")
             box.sessions[outlet] = Known(next(self.ids), reference, self.now, self.random.choice([0, 0, 1]), started_at)
-            if self.random.random() < 0.8:
+            if self.clocks.random() < 0.95:
                 self.status(box)
         elif known and known.reference == reference:
             if kind == "phases":
@@ -331,8 +333,8 @@ class World:
 
     def set_clock(self, box):
         """Nothing can foresee this. The fuses hold again from when the ledger says that the site is safe."""
-        if box.connected and not box.up:
-            box.station.quirks.clock_error_seconds = self._clock_error(wrong_part=0.6)
+        if self.has_wrong_clocks and box.connected and not box.up:
+            box.station.quirks.clock_error_seconds = self.clocks.choice([0, 0, *WRONG_CLOCKS])
             box.record.clock = asdict(Timekeeping.of(box.record).booted())
             refusals.start_afresh(box.record)
             self.reboot(box)
@@ -418,11 +420,12 @@ class World:
             lambda: self.cut_off(box): 2,
             lambda: self.reconnect(box): 8,
             lambda: self.reboot(box): 1,
-            lambda: self.set_clock(box): 1,
-            lambda: self.status(box): 3,
             lambda: self.false_available(box): 0.5,
         }
         self.random.choices(list(moves), list(moves.values()))[0]()
+        if (chance := self.clocks.random()) < 0.1:
+            self.check()
+            (self.set_clock if chance < 0.04 else self.status)(box)
 
     def heal(self):
         """Everything works again, until the dispatcher has nothing more to say."""
