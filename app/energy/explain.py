@@ -29,9 +29,10 @@ class Fault(Enum):
 
 # The cost of setting one reading aside is 1. A zero costs nothing: it is what chargers send when they have no reading.
 _SET_ASIDE = {"running": 1.0, "after": 1.0, "stop": 1.5}
+_ZERO_AT_BOOT = 0.5
 # Of doubting the start, and of believing one that is not where the register stood before.
 _START_IS_WRONG, _START_IS_PLACEHOLDER, _START_MATCHES_BEFORE = 1.6, 0.7, 1.0
-_START_UNDER_BEFORE, _START_OVER_BEFORE, _BEFORE_IS_WRONG = 1.5, 0.9, 1.0
+_START_UNDER_BEFORE, _START_OVER_BEFORE, _BEFORE_IS_WRONG = 1.5, 0.9, 1.4
 # Of each fault that makes a reading true, and what is added where the fault is an unlikely one.
 _RESTART, _RESTART_AT_BOOT = 1.5, 0.4
 _SESSION_SCALE, _SESSION_SCALE_AT_ONCE = 1.4, 0.9
@@ -138,7 +139,9 @@ def _openings(start: Sample, evidence: Evidence) -> Iterator[Explanation]:
 def _branches(old: Explanation, samples: Sequence[Sample], number: int, evidence: Evidence) -> Iterator[Explanation]:
     """Each way in which an explanation can take in one more sample."""
     sample, position = samples[number], old.position
-    is_blank = not sample.register_wh or sample.register_wh < 0
+    # Just after a boot, a zero may be the truth.
+    is_reset = sample.register_wh == 0 and position.wh > 0 and boot_between(samples[old.believed], sample, evidence)
+    is_blank = (sample.register_wh or 0) <= 0 and not is_reset
     followed = follow(position, sample, evidence.rating_kw)
     if sample.role == "after" and samples[old.believed].role == "stop":
         # It can bear a stop out, and no more: what the register gained since is not this session's.
@@ -157,7 +160,7 @@ def _branches(old: Explanation, samples: Sequence[Sample], number: int, evidence
             step = Step(number, moved.wh, fault)
             yield Explanation(old.cost + cost, moved, old.gaps | {zero_wh: gaps}, number, step, old)
     if followed is None or not is_blank:
-        cost = 0.0 if is_blank else _SET_ASIDE[sample.role]
+        cost = 0.0 if is_blank else _ZERO_AT_BOOT if is_reset else _SET_ASIDE[sample.role]
         yield Explanation(old.cost + cost, position, old.gaps, old.believed, Step(number, None, Fault.SET_ASIDE), old)
 
 

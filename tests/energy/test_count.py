@@ -45,6 +45,9 @@ def verdict(given):
         (evidence(5000, 5300, *[999_999] * 30, stop=999_999), (300, "doubtful")),
         (evidence(0, 3000, 1200, stop=1200, seconds=1200), (1200, "doubtful")),
         (evidence(50_000, 53_000, 52_600, stop=53_000, seconds=900, boots=(900.7,)), (3400, "doubtful")),
+        (evidence(0, 1000, 0, 1800, stop=2000, seconds=900, boots=(900.7,)), (3000, "doubtful")),
+        (evidence(90_000, 90_300, 0, 0, 0, 90_700, stop=91_000, boots=(60.7,)), (1000, "repaired")),
+        (evidence(0, stop=900, seconds=900, before_wh=4200), (900, "metered")),
         (evidence(None, 5300, stop=5600, start_was_reported=False), (300, "doubtful")),
     ],
     ids=[
@@ -64,6 +67,9 @@ def verdict(given):
         "stuck at an error code",
         "a restart or a spike, with no boot to say",
         "back to the last saved count",
+        "a zero at a boot, and then past the old count",
+        "zeros while the meter wakes after a boot",
+        "a meter that was replaced between sessions",
         "adopted",
     ],
 )

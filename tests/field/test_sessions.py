@@ -20,6 +20,7 @@ from tests.field.telling import (
     in_each_version,
 )
 from tests.fleet import limit, profiles
+from tests.gateway.test_setup import schedule
 from tests.harness import TAG, eventually, iso, unique
 
 
@@ -170,7 +171,6 @@ async def test_a_connector_that_does_not_exist_takes_no_share(api, wire, version
     await charger.begin()
     await api.need(charger.id, 100, hours=1)
     await eventually(has(api, charger, limit_amps=32))
-    sent = len(profiles(charger))
     await charger.status("Available", connector=37)
 
     async def is_dropped():
@@ -179,7 +179,7 @@ async def test_a_connector_that_does_not_exist_takes_no_share(api, wire, version
     await eventually(is_dropped)
     await api.plan(charger.site)
     assert await has(api, charger, limit_amps=32)()
-    assert len(profiles(charger)) == sent
+    assert {schedule(each)["chargingSchedulePeriod"][0]["limit"] for each in profiles(charger)} == {32}
 
 
 async def test_an_unlisted_connector_holds_its_share_once_it_shows_a_car(api, wire):
