@@ -28,7 +28,12 @@ def claim(db: Db) -> list[tuple[str, datetime | None]]:
 
 
 def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_seconds: float) -> None:
-    site = db.get(Site, site_id) if try_lock(db, f"watch {site_id}") else None
+    # The share lock keeps the site from being deleted between two of the queries.
+    site = (
+        db.get(Site, site_id, with_for_update={"read": True, "key_share": True})
+        if try_lock(db, f"watch {site_id}")
+        else None
+    )
     if site is None:
         return
     now, before = clock.now(), db.get_one(Watch, site_id).seen

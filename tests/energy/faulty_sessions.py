@@ -27,7 +27,7 @@ from simulator.messages import MESSAGES, Sample, Transaction
 from simulator.station import Car, Outlet, Station
 
 START = 1_900_000_000
-SESSIONS_EACH = 10
+SESSIONS_EACH = 25
 FAULTLESS_PART = 0.4
 AT_ONCE = 250
 

@@ -6,7 +6,7 @@ from app import schema
 from tests.energy.faulty_sessions import run_sessions
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 72), marks=pytest.mark.slow)], ids=str)
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 28), marks=pytest.mark.slow)], ids=str)
 async def test_each_sessions_energy_is_right_or_marked_doubtful(database_url, seeds):
     schema.migrate(database_url)
     outcomes = await run_sessions(database_url, seeds)
