@@ -31,6 +31,8 @@ class Timekeeping:
     connected_at: float = 0.0
     odd_start_at: float = 0.0
     """Sessions that we had heard of by this time may have begun at any time, for all that their starts say."""
+    old_start_at: float = 0.0
+    """When a start came with an old timestamp. It is taken as held back, unless the clock proves wrong."""
 
     @classmethod
     def of(cls, charger: Charger) -> "Timekeeping":
@@ -40,7 +42,11 @@ class Timekeeping:
         return replace(self, connected_at=now)
 
     def booted(self) -> "Timekeeping":
-        return replace(self, right_since=None)
+        return replace(self.proved_wrong(), right_since=None)
+
+    def proved_wrong(self) -> "Timekeeping":
+        """Or no longer able to prove itself right."""
+        return replace(self, odd_start_at=max(self.odd_start_at, self.old_start_at), old_start_at=0.0)
 
     def shown(self, stamp: float | None, source: Source, now: float, skew_seconds: float) -> "Timekeeping":
         """After one more timestamp, which is None if it cannot be true."""
@@ -48,18 +54,20 @@ class Timekeeping:
         if stamp is not None and abs(now - stamp) <= allowed:
             if self.state == "right" and self.right_since is not None:
                 return self
-            return replace(self, state="right", has_been_shown=True, is_sure=False, right_since=now)
+            return replace(self, state="right", has_been_shown=True, is_sure=False, right_since=now, old_start_at=0.0)
         if stamp is not None and stamp < now and self._was_held_back(stamp, source, now, skew_seconds):
             return self
         is_impossible = stamp is None or stamp > now
         is_odd_start = source == "start" and (is_impossible or self.state != "right")
+        known = self.proved_wrong() if is_impossible or source == "status" else self
         return replace(
-            self,
+            known,
             state="lost" if stamp is None or now - stamp > _LOST_SECONDS else "off",
             has_been_shown=True,
             is_sure=self.is_sure or is_impossible or source == "status",
             right_since=None,
-            odd_start_at=now if is_odd_start else self.odd_start_at,
+            odd_start_at=now if is_odd_start else known.odd_start_at,
+            old_start_at=now if source == "start" else known.old_start_at,
         )
 
     def _was_held_back(self, stamp: float, source: Source, now: float, skew_seconds: float) -> bool:

@@ -63,5 +63,7 @@ def check(intake: Intake, session: Session, measurement: Measurement) -> None:
     agrees = session.read_lag_seconds is not None and abs(offset - session.read_lag_seconds) <= slack
     if agrees and abs(offset - (intake.charger.clock_offset_seconds or 0)) > slack:
         intake.charger.clock_offset_seconds = round(offset)
+        if capabilities.clock_is_off(intake.charger):
+            _keep(intake, Timekeeping.of(intake.charger).proved_wrong())
         intake.redispatch()
     session.read_at, session.read_lag_seconds = intake.now, offset

@@ -43,6 +43,12 @@ def test_a_start_on_a_clock_that_was_wrong_already_is_no_origin_for_periods():
     assert wrong.shown(NOW - 3600, "start", NOW, 10).odd_start_at == NOW
 
 
+def test_nor_is_an_old_start_once_the_clock_proves_wrong_or_is_booted():
+    old = Timekeeping().shown(NOW - 200, "start", NOW, 10)
+    assert old.shown(NOW - 199, "status", NOW + 1, 10).odd_start_at == old.booted().odd_start_at == NOW
+    assert old.shown(NOW + 1, "status", NOW + 1, 10).booted().odd_start_at == 0
+
+
 @pytest.mark.parametrize(("clock", "amps"), [("right", [6, 20]), ("off", [20, 20]), ("lost", [32, 32])])
 def test_on_a_wrong_clock_any_period_may_apply_and_a_dated_default_may_not(clock, amps):
     held = connector("a", grant(Steps.of([LATER], [6, 20])), target=6, clock=clock)
