@@ -44,8 +44,8 @@ class Outlet:
     register_wh: float = 0.0
     export_register_wh: float = 0.0
     has_had_default: bool = False
-    began_clock_error: float = 0.0
-    """How wrong its charger's clock was at `began`."""
+    truly_began: float = 0.0
+    """`began` is the same by its charger's clock as that was then."""
 
     @property
     def phases(self) -> int:
@@ -184,11 +184,11 @@ class Station:
     def plug_in(self, outlet_id: int, car: Car) -> None:
         outlet = self.outlet(outlet_id)
         outlet.car, outlet.began = car, self.time + self.quirks.clock_error_seconds
-        outlet.began_clock_error = self.quirks.clock_error_seconds
+        outlet.truly_began = self.time
 
     def _began(self, outlet: Outlet) -> float:
         """By its clock as it is now: setting the clock does not change how long a session has run."""
-        return outlet.began + self.quirks.clock_error_seconds - outlet.began_clock_error
+        return outlet.truly_began + self.quirks.clock_error_seconds
 
     def unplug(self, outlet_id: int) -> None:
         def surviving(profiles: tuple[Profile, ...]) -> tuple[Profile, ...]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from app.chargers import capabilities
+from app.chargers.timekeeping import Timekeeping
 from app.control import accounts, dispatch, exports, grants, ledger
 from app.gateway import profiles
 from tests.control import world
@@ -42,7 +42,7 @@ def discharge_without_waiting(monkeypatch):
 
 
 def heed_no_timestamp(monkeypatch):
-    monkeypatch.setattr(capabilities, "clock_state", lambda charger: "right")
+    monkeypatch.setattr(Timekeeping, "shown", lambda self, *timestamp: self)
 
 
 def date_defaults_by_our_clock(monkeypatch):
