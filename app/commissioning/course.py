@@ -15,7 +15,7 @@ from app.commissioning.subject import Shape, Subject
 from app.commissioning.trial import RESET_SECONDS, Result, Trial, Trials, most_amps
 
 _FEWEST_PERIODS, _MOST_PERIODS = 3, 96
-_FAR_OFF_SECONDS = 3600
+_FAR_OFF_SECONDS, _LONGER_LEAD_SECONDS = 3600, 60
 # Readings are asked for every two seconds, so less than this cannot be told from no time at all.
 _AT_ONCE_SECONDS = 5
 _AFTER_BOOT_SECONDS = 150
@@ -53,6 +53,7 @@ class _Course:
     search: Search
     checks: list[Check] = field(default_factory=list)
     lags: list[tuple[float, float]] = field(default_factory=list)
+    longer_lead_seconds: int = 0
 
     def run(self) -> Trials[None]:
         subject = self.subject
@@ -122,7 +123,7 @@ class _Course:
             return problem("phases", f"{finding} If the connector has three, register it so, and test again.")
         cannot_tell = "Could not tell whether it obeys limits"
         if "unread" in outcomes:
-            finding = f"{cannot_tell}: it sent no readings that show what the car draws. Turn its meter values on."
+            finding = f"{cannot_tell}: no readings showed what the car draws. Have it send its power or its currents."
             return unknown(topic, finding)
         if "over" in outcomes or not any(probe.is_accepted for probe in probes):
             return problem(
@@ -187,6 +188,10 @@ class _Course:
                 self.checks.append(problem("step", f"It refuses schedules. {is_one_at_a_time}", max_periods=1))
                 return
             result = yield self._schedule(working, periods)
+        if result.verdict == "unread":
+            # Its readings fell badly, or its answer came late.
+            self.longer_lead_seconds = _LONGER_LEAD_SECONDS
+            result = yield self._schedule(working, periods)
         fault = f"It refuses a schedule of more than {periods} periods, and would be sent up to {most}."
         if _went_wrong(result):
             failed, periods = periods, _FEWEST_PERIODS
@@ -223,7 +228,7 @@ class _Course:
             "doing": f"Trying a timed step, in a schedule of {periods} periods",
             "periods": periods,
             "from_amps": working.high_amps,
-            "lead_seconds": lead_seconds,
+            "lead_seconds": lead_seconds + self.longer_lead_seconds,
             "wait_seconds": self._wait_seconds + self.subject.skew_seconds,
         }
         return self._again(working, high=False).model_copy(update=changes)

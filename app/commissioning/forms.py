@@ -71,9 +71,9 @@ class Search:
 
     def _another(self, best: Probe) -> Trials[Probe | None]:
         """One change at a time, keeping any that turns a refusal into an acceptance; then those left, all at once."""
-        undecided: list[Change] = []
-        for choices in self._changes(best):
-            for change in choices:
+        untried, undecided = self._changes(best), list[Change]()
+        while untried:
+            for change in untried.pop(0):
                 probe = yield from self._probe(best.shape.model_copy(update=change), self._brisk_seconds)
                 if probe.is_accepted or not best.is_accepted:
                     break
@@ -82,7 +82,8 @@ class Search:
             if probe.outcome in ("unread", "ended"):
                 return None
             if probe.is_accepted and not best.is_accepted:
-                best = probe
+                # The changes before this one were refused for the want of it, and have not had their chance.
+                best, untried, undecided = probe, [*([each] for each in undecided), *untried], []
             elif probe.is_accepted == best.is_accepted:
                 undecided.append(change)
         # The other unit is the change most likely to do harm of its own.
@@ -97,10 +98,14 @@ class Search:
     def _changes(self, failed: Probe) -> list[list[Change]]:
         """Each with the choices to fall back on if the charger refuses it."""
         subject, shape = self.subject, self.subject.shape
-        as_default: list[Change] = [{"default_profile_only": not shape.default_profile_only}]
+        # A default is Relative as it is, so it would also mend what the smaller change before it does.
+        plainer: list[list[Change]] = [
+            [{"relative": not shape.relative}],
+            [{"default_profile_only": not shape.default_profile_only}],
+        ]
         # Where the charger says that the car is the cause, it may still be blaming it for the default's pause.
         if failed.outcome == "idle" and failed.high.car_paused:
-            return [] if shape.default_profile_only else [as_default]
+            return [] if shape.default_profile_only else plainer
         top = subject.reported.max_stack_level
         levels = _LEVELS if top is None else (min(top, 1000), *(level for level in _LEVELS if level < top))
         higher: list[Change] = [{"stack_level": level} for level in levels if level > shape.stack_level]
@@ -109,11 +114,9 @@ class Search:
         # A DC charger's amps would be the battery's, which are not what the ledger counts.
         if subject.kind == "dc" and shape.rate_unit == "W":
             other_unit = []
-        relative: list[Change] = [{"relative": not shape.relative}]
-        changes = [other_unit, as_default, relative, other_level]
-        return [
-            choices for choices in (changes[1::-1] + changes[2:] if failed.outcome == "idle" else changes) if choices
-        ]
+        # A car that gets nothing is under our default, so the unit and the level of that are right.
+        changes = [*plainer, other_unit] if failed.outcome == "idle" else [other_unit, *plainer]
+        return [choices for choices in (*changes, other_level) if choices]
 
     def _fewest(self, base: Shape, changes: Sequence[Change], working: Probe) -> Trials[Probe]:
         kept = list(changes)

@@ -191,7 +191,7 @@ async def test_a_good_charger_that_is_hard_to_read_is_offered_nothing(bench):
     for name in cases:
         topic = "watts" if name in ("only watts", "DC") else "amps"
         assert [verdicts(runs[name], each) for each in (topic, "zero")] == [["good"]] * 2, name
-        assert not runs[name]["alerts"], name
+        assert runs[name]["alerts"] <= ({"shortfall"} if "one phase" in name else set()), name
     for name in ("a full car", "a car that takes 6 A", "no readings"):
         assert "Could not tell" in said(runs[name], "amps"), name
     assert verdicts(runs["slow"], "speed") == ["problem"]
