@@ -45,7 +45,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
             repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
             repeat("moving the queues up", usher.sweep, 0.5),
-            repeat("commissioning", tester.sweep, tester.pause_seconds),
+            repeat("commissioning", tester.sweep, 0),
             repeat("delivering webhooks", outbox.sweep, 0),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
         ]

@@ -1,6 +1,10 @@
-"""How long commissioning takes on the wall clock, and what it offers, for virtual chargers side by side."""
+"""How long commissioning takes on the wall clock, and what it offers, for virtual chargers side by side.
+
+python -m benchmarks.commissioning [WORD]    only the chargers whose names have it
+"""
 
 import asyncio
+import sys
 import tempfile
 from pathlib import Path
 
@@ -27,7 +31,7 @@ _CHARGERS = {
 }
 
 
-async def measure(server: Server) -> None:
+async def measure(server: Server, word: str) -> None:
     async with Operator(server) as api:
         bench = Bench(api)
         await api.ok("PUT", f"/tokens/{TAG}", {"status": "accepted"})
@@ -40,7 +44,7 @@ async def measure(server: Server) -> None:
             print(f"{name}: {took(run):.0f} s, {run['overrides']}", *doubts, sep="\n    ", flush=True)
 
         try:
-            await asyncio.gather(*map(attempt, _CHARGERS))
+            await asyncio.gather(*(attempt(name) for name in _CHARGERS if word in name))
         finally:
             await bench.close()
 
@@ -49,7 +53,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         server = Server(Path(folder))
         try:
-            asyncio.run(measure(server.ready()))
+            asyncio.run(measure(server.ready(), " ".join(sys.argv[1:])))
         finally:
             server.stop()
 

@@ -310,8 +310,10 @@ class _Course:
             return
         result = yield Trial(kind="setting", doing="Reading one of its settings")
         did = "asked for a setting"
-        # A write is the likelier to restart it, so that is tried only where a restart is agreed to.
-        if result.verdict == "passed" and result.said and self.subject.may_reset:
+        # A write is the likelier to restart it, so that is tried only where a restart is agreed to, and where
+        # all that it could forget is reserved.
+        may_write = self.subject.may_reset and not self.subject.has_other_connectors
+        if result.verdict == "passed" and result.said and may_write:
             result = yield Trial(kind="setting", doing="Writing a setting's own value back to it", value=result.said)
             did = "sent the value that a setting already had"
         if result.verdict == "restarted":

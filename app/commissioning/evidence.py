@@ -65,6 +65,7 @@ def subject(db: Db, state: SiteState, account: Account, session: Session, *, may
         may_pause=not policy.never_pause,
         began_under_zero=_began_under_zero(db, session),
         may_reset=may_reset,
+        has_other_connectors=len(charger.connectors) > 1,
     )
 
 

@@ -11,11 +11,10 @@ from app.clock import Clock
 from app.commissioning import conclusions, evidence, history
 from app.commissioning.schema import ApplyBody, Check, CommissionBody, CommissionView, unknown
 from app.commissioning.state import Asking, State
-from app.commissioning.steps import Stepper, report
+from app.commissioning.steps import Stepper, assume_the_worst, report
 from app.commissioning.subject import Shape
 from app.commissioning.trial import RESET_SECONDS
-from app.control import books
-from app.control.accounts import PATIENCE_WALL_SECONDS, account, load_state, load_wiring
+from app.control.accounts import PATIENCE_WALL_SECONDS, load_state
 from app.db import Db
 from app.errors import ConflictError, InvalidError, NotFoundError, OfflineError, UserError
 from app.models import Charger, Commissioning, Connector, Session
@@ -148,8 +147,7 @@ def apply(db: Db, charger_id: str, body: ApplyBody, clock: Clock) -> CommissionV
 
 def _start_afresh(db: Db, charger: Charger, connector_id: int, clock: Clock) -> None:
     """It was seen to obey its new profiles, so it counts at its rating only until it has taken them."""
-    wiring = load_wiring(db, charger.site, clock.now())
-    books.assume_the_worst(db, [account(wiring, charger, each) for each in charger.connectors], clock.now())
+    assume_the_worst(db, charger, [each.id for each in charger.connectors], clock.now())
     charger.forms = None
     if connector := charger.connector(connector_id):
         connector.overdrawn_at = connector.overdrawn_amps = connector.obeying_since = None

@@ -58,13 +58,46 @@ def claim(db: Db, clock: Clock) -> list[tuple[int, str]]:
     due = select(Commissioning.id).where(Commissioning.ended_at.is_(None), Commissioning.step_at <= now)
     claimed = update(Commissioning).where(Commissioning.id.in_(due.with_for_update(skip_locked=True)))
     claimed = claimed.values(step_at=now + timedelta(seconds=0.9 * step_seconds(clock)))
-    return list(db.execute(claimed.returning(Commissioning.id, Commissioning.charger_id)).tuples())
+    return [
+        (run_id, charger_id)
+        for run_id, charger_id in db.execute(claimed.returning(Commissioning.id, Commissioning.charger_id))
+    ]
 
 
 def step(db: Db, run_id: int, charger_id: str, clock: Clock) -> Errand | None:
     charger = locked_charger(db, charger_id)
     run = db.get(Commissioning, run_id, with_for_update=True)
     return Stepper(db, run, charger, clock).step() if run and run.ended_at is None else None
+
+
+def abandon(db: Db, run_id: int, charger_id: str, clock: Clock) -> None:
+    """For a run that cannot be stepped. It must still end, and nothing that it remembers is relied on."""
+    charger, now = locked_charger(db, charger_id), clock.now()
+    run = db.get(Commissioning, run_id, with_for_update=True)
+    if run is not None and run.ended_at is None:
+        assume_the_worst(db, charger, [each.id for each in charger.connectors], now)
+        _end(db, run, {charger.site_id}, [_cut_short("the server failed; its log has the cause")], now)
+
+
+def assume_the_worst(db: Db, charger: Charger, connector_ids: list[int], now: datetime) -> None:
+    """These go on counting at their ratings until they have taken everyday profiles again."""
+    wiring = load_wiring(db, charger.site, now)
+    books.assume_the_worst(
+        db, [account(wiring, charger, each) for each in charger.connectors if each.id in connector_ids], now
+    )
+
+
+def _cut_short(because: str) -> Check:
+    return unknown("run", f"The test was cut short, because {because}. Could not tell what is not named here.")
+
+
+def _end(db: Db, run: Commissioning, site_ids: set[str], checks: list[Check], now: datetime) -> None:
+    run.ended_at, run.hold, run.state, run.report = now, None, None, report(checks)
+    for site_id in site_ids:
+        changes.replan(db, site_id, "commissioning")
+        # As after a change of strategy, no car keeps a schedule that it was given only to make way.
+        changes.replan(db, site_id, "strategy")
+        changes.suspect(db, site_id)
 
 
 def heard(db: Db, errand: Errand, answer: evidence.Answer, said: str | None, clock: Clock) -> None:
@@ -159,7 +192,7 @@ class Stepper:
             return False
         ended, connector = self._db.get(Session, self._state.session_ids[-1]), self._charger.connector(self._id)
         is_its_doing = ended is not None and history.ended_by_charger(ended.end_reason)
-        return is_its_doing and connector is not None and connector.status != "faulted"
+        return is_its_doing and connector is not None and connector.status not in ("faulted", "available")
 
     @property
     def _id(self) -> int:
@@ -330,7 +363,7 @@ class Stepper:
         if trial.kind == "rest":
             state.is_unsettled = result.verdict != "passed"
         if trial.kind == "reset":
-            self._assume_the_worst(self._hold.reserved)
+            assume_the_worst(self._db, self._charger, self._hold.reserved, self._moment)
         if self._progress.is_cleared:
             self._forget_overdraws()
 
@@ -340,19 +373,13 @@ class Stepper:
                 session = self._session if connector.id == self._id else None
                 conclusions.forget_overdraw(self._db, self._state.before, connector, session, self._state.site_id)
 
-    def _assume_the_worst(self, connector_ids: list[int]) -> None:
-        """These go on counting at their ratings until they have taken everyday profiles again."""
-        wiring = load_wiring(self._db, self._charger.site, self._moment)
-        tried = [account(wiring, self._charger, each) for each in self._charger.connectors if each.id in connector_ids]
-        books.assume_the_worst(self._db, tried, self._moment)
-
     def _finish(self, cut_short_because: str | None) -> None:
         db, run, state, progress = self._db, self._run, self._state, self._progress
         connector = self._charger.connector(self._id)
         if self._hold.wording:
             conclusions.forget_forms(state.before, self._charger)
         if state.is_unsettled:
-            self._assume_the_worst(self._hold.reserved)
+            assume_the_worst(self._db, self._charger, self._hold.reserved, self._moment)
             if self._session and len(state.session_ids) == 1:
                 conclusions.forget_the_car(state.before, self._session)
         if progress.is_cleared:
@@ -364,14 +391,8 @@ class Stepper:
         if connector is not None:
             checks = _explained(checks, history.checks(evidence.history(db, self._charger, connector, self._moment)))
         if cut_short_because:
-            finding = f"The test was cut short, because {cut_short_because}. Could not tell what is not named here."
-            checks.insert(0, unknown("run", finding))
-        run.ended_at, run.hold, run.state, run.report = self._moment, None, None, report(checks)
-        for site_id in {state.site_id, self._charger.site_id}:
-            changes.replan(db, site_id, "commissioning")
-            # As after a change of strategy, no car keeps a schedule that it was given only to make way.
-            changes.replan(db, site_id, "strategy")
-            changes.suspect(db, site_id)
+            checks.insert(0, _cut_short(cut_short_because))
+        _end(db, run, {state.site_id, self._charger.site_id}, checks, self._moment)
 
 
 def _explained(tried: list[Check], recorded: list[Check]) -> list[Check]:

@@ -42,6 +42,7 @@ class Subject(Body):
     began_under_zero: bool
     """The session started under a default of zero, and lived."""
     may_reset: bool
+    has_other_connectors: bool = False
 
     def size(self, amps: float) -> str:
         """As an operator thinks of it: a DC charger's amps are only the ledger's."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 
 from app.clock import Clock
@@ -19,11 +20,15 @@ _ANSWER_SECONDS = 5.0
 class Tester:
     def __init__(self, database: Database, courier: run.Courier, clock: Clock) -> None:
         self._database, self._courier, self._clock = database, courier, clock
-        self.pause_seconds = steps.step_seconds(clock) / clock.speed
+        self._busy_until = 0.0
         self.errands: set[asyncio.Task[None]] = set()
 
     async def sweep(self) -> None:
+        """It waits first: for a whole step's time if nothing is being tested, and otherwise for a part of one."""
+        step_seconds = steps.step_seconds(self._clock) / self._clock.speed
+        await asyncio.sleep(step_seconds / (8 if time.monotonic() < self._busy_until else 1))
         for run_id, charger_id in await self._database.run(steps.claim, self._clock):
+            self._busy_until = time.monotonic() + 2 * step_seconds
             try:
                 errand = await self._database.run(steps.step, run_id, charger_id, self._clock)
             except NotFoundError:
@@ -32,6 +37,7 @@ class Tester:
                 raise
             except Exception:
                 log.exception("a step in the test of %r failed", charger_id)
+                await self._database.run(steps.abandon, run_id, charger_id, self._clock)
                 continue
             if errand is not None:
                 self.errands.add(task := asyncio.create_task(self._send(errand)))

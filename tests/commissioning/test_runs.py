@@ -111,9 +111,9 @@ async def test_no_trial_overloads_a_crowded_site(bench):
             await asyncio.sleep(0.2)
         assert run["overrides"] == offered, run["findings"]
         assert verdicts(run, "reset") == ["problem" if offered else "good"], run["findings"]
-        await gives_way(bench, charger, neighbour)
         assert charger.station.outlet(1).car is car
         assert not await bench.api.alerts(charger.site) - {"shortfall"}
+        await gives_way(bench, charger, neighbour)
         return run
 
     await side_by_side(cases, attempt)
