@@ -20,12 +20,17 @@ _LEAST_WH = 20
 _LONGEST_GAP_SECONDS = 180
 
 
-def checks(samples: Sequence[Sample], subject: Subject, since: float) -> list[Check]:
+def checks(samples: Sequence[Sample], subject: Subject, since: float, booted_at: float = 0) -> list[Check]:
     """The samples are the session's. Only those from `since` on are known to have been sent as they were taken."""
     live = [sample for sample in samples if sample.received_at >= since]
     if not live:
         return [unknown("meter", "Could not tell how right its clock and its meter are, as it sent no readings.")]
-    return [*_phases(live, subject), _clock(live, subject), *_power(live, subject), _register(samples, subject)]
+    return [
+        *_phases(live, subject),
+        _clock(live, subject),
+        *_power(live, subject),
+        _register(samples, subject, booted_at),
+    ]
 
 
 def _phases(samples: Sequence[Sample], subject: Subject) -> Iterator[Check]:
@@ -140,7 +145,7 @@ def _power(samples: Sequence[Sample], subject: Subject) -> Iterator[Check]:
         yield problem("meter", f"{finding} Check that voltage, the connector's wiring and the meter's units.")
 
 
-def _register(samples: Sequence[Sample], subject: Subject) -> Check:
+def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> Check:
     read, cannot_tell = registers(samples), "Could not tell how right its energy register is"
     if not read:
         return unknown("meter", f"{cannot_tell}, as none of its readings has one.")
@@ -151,9 +156,11 @@ def _register(samples: Sequence[Sample], subject: Subject) -> Check:
         return _watts_by_current(sample, subject) if by_current else sample.power_w
 
     # Between two readings the power may have been either's, so they only bracket the energy.
+    # Across a boot it was neither's.
     gain_wh = least_wh = most_wh = 0.0
     for (first, before), (last, after) in pairwise((each, wh) for each, wh in read if watts(each) is not None):
-        if 0 <= (seconds := seconds_between(first, last)) <= _LONGEST_GAP_SECONDS:
+        seconds = seconds_between(first, last)
+        if 0 <= seconds <= _LONGEST_GAP_SECONDS and not first.received_at < booted_at <= last.received_at:
             ends = watts(first) or 0, watts(last) or 0
             gain_wh += after - before
             least_wh, most_wh = least_wh + min(ends) * seconds / 3600, most_wh + max(ends) * seconds / 3600

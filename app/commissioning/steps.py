@@ -387,7 +387,9 @@ class Stepper:
         elif connector and progress.overdrew_amps is not None:
             conclusions.distrust(connector, progress.overdrew_amps, self._moment)
 
-        checks = [*progress.checks, *instruments.checks(self._samples, self._subject, run.started_at.timestamp())]
+        booted_at = self._charger.booted_at.timestamp() if self._charger.booted_at else 0
+        read_off = instruments.checks(self._samples, self._subject, run.started_at.timestamp(), booted_at)
+        checks = [*progress.checks, *read_off]
         if connector is not None:
             checks = _explained(checks, history.checks(evidence.history(db, self._charger, connector, self._moment)))
         if cut_short_because:

@@ -112,6 +112,7 @@ async def test_no_trial_overloads_a_crowded_site(bench):
         assert run["overrides"] == offered, run["findings"]
         assert verdicts(run, "reset") == ["problem" if offered else "good"], run["findings"]
         assert charger.station.outlet(1).car is car
+        assert set(verdicts(run, "meter")) == {"good"}, run["findings"]
         assert not await bench.api.alerts(charger.site) - {"shortfall"}
         await gives_way(bench, charger, neighbour)
         return run
