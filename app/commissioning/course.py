@@ -222,7 +222,7 @@ class _Course:
 
     def _schedule(self, working: Probe, periods: int) -> Trial:
         """The step is the last period, so a charger that drops the end of a long schedule never takes it."""
-        lead_seconds = max(periods + 4, ceil(working.last[1].seconds) + self.subject.skew_seconds + 15)
+        lead_seconds = max(periods * 3 // 2 + 2, ceil(working.last[1].seconds) + self.subject.skew_seconds + 15)
         changes = {
             "kind": "step",
             "doing": f"Trying a timed step, in a schedule of {periods} periods",

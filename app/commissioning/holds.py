@@ -41,9 +41,10 @@ def hold_for(
 
 
 def _amps(trial: Trial, now: float) -> Steps:
-    """A schedule's periods are made up of seconds before its step that differ by an amp, so that none are merged."""
-    if trial.periods == 1:
-        return Steps.constant(trial.amps or 0)
-    due_at = int(now) + trial.lead_seconds
-    levels = [trial.from_amps - at % 2 for at in range(trial.periods - 1)]
-    return Steps.of(range(due_at - trial.periods + 2, due_at + 1), [*levels, trial.amps or 0])
+    """A schedule is filled up with short periods before its step, which differ by an amp so that none are merged."""
+    levels = [*(trial.from_amps - at % 2 for at in range(trial.periods - 1)), trial.amps or 0]
+    times = [int(now) + trial.lead_seconds] if trial.periods > 1 else []
+    for at in reversed(range(2, trial.periods)):
+        # A step down is sent a second early, and must not fall on the step before it.
+        times.insert(0, times[0] - (2 if levels[at] < levels[at - 1] else 1))
+    return Steps.of(times, levels)

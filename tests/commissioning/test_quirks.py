@@ -7,6 +7,7 @@ import pytest
 from app.chargers.capabilities import Overrides
 from simulator.station import Car, Outlet, Quirks
 from tests.commissioning.bench import said, side_by_side, took, verdicts
+from tests.fleet import profiles
 from tests.harness import TAG, eventually
 
 V16, V201, V21 = "ocpp1.6", "ocpp2.0.1", "ocpp2.1"
@@ -69,6 +70,8 @@ async def test_a_good_charger_is_offered_nothing_and_left_as_it_was(bench):
         assert await record(charger) == before
         await eventually(lambda: bench.amps(charger) == amps)
         assert {(each.unit, each.stack_level) for each in charger.station.profiles} == {("A", 0)}
+        schedules = [each["chargingSchedule"] for each in profiles(charger)]
+        assert max(len((each if version == V16 else each[0])["chargingSchedulePeriod"]) for each in schedules) == 24
         assert not await api.alerts(charger.site)
         assert not await api.items("/events", site=charger.site, kind="alert.overdraw")
         assert not {"Reset", "ChangeConfiguration", "SetVariables"} & {action for action, _ in charger.received}
