@@ -152,7 +152,9 @@ class _Dispatch:
         if goal.reason == Reason.CLEAR:
             return goal
         start = self.ledger.now - self.ledger.timing.skew_seconds
-        amps, discharge = goal.amps.since(start).coarsened(account.max_periods), goal.discharge.since(start)
+        is_steady = purpose == Purpose.DEFAULT and account.steady_default and not account.default_only
+        periods = 1 if is_steady else account.max_periods
+        amps, discharge = goal.amps.since(start).coarsened(periods), goal.discharge.since(start)
         if discharge != ZERO and len(goal.amps.since(start).less(discharge).values) > account.max_periods:
             discharge = ZERO
         lowest = account.lowest_amps(purpose)

@@ -16,6 +16,11 @@ def test_no_sequence_of_faults_overloads_a_circuit(seeds):
     assert sum(run_sequence(seed) for seed in seeds) > 10 * len(seeds)
 
 
+@pytest.mark.parametrize("seed", [1012, 3303], ids=["a clock set right in a session", "an interim default"])
+def test_sequences_that_once_overloaded_a_circuit(seed):
+    assert run_sequence(seed) > 0
+
+
 def raise_without_waiting(monkeypatch):
     monkeypatch.setattr(dispatch._Dispatch, "_ceiling", lambda self, index, purpose: self.ledger.full(1000))
 
