@@ -56,25 +56,29 @@ def _read(ordered: list[Sample], evidence: Evidence) -> Register:
 
 
 def _weigh(ordered: list[Sample], counted: Sequence[Sample], evidence: Evidence) -> Register:
-    samples = [counted[0]]
-    for sample in counted[1:]:
-        before = samples[-1]
-        # A start or a stop often comes with a reading that says the same. Saying it twice does not bear it out.
-        is_repeat = before.register_wh == sample.register_wh and sample.at - before.at <= SAME_TIME_SECONDS
-        if is_repeat and sample.role == "stop" and len(samples) > 1:
-            samples[-1] = sample._replace(reading_id=before.reading_id, power_w=before.power_w)
-        elif len(samples) == 1 and (before.clock, before.register_wh) == (sample.clock, sample.register_wh):
-            samples[0] = before._replace(reading_id=sample.reading_id, power_w=sample.power_w)
-            samples += [sample] if sample.role == "stop" and sample.register_wh is not None else []
-        elif len(samples) == 1 and before.register_wh is None and sample.register_wh == 0 and sample.role != "stop":
-            samples[0] = before._replace(register_wh=0.0, reading_id=sample.reading_id)
-        elif sample.register_wh is not None:
-            samples.append(sample)
+    start, *later = counted
+    later = [each for each in later if each.register_wh is not None]
+    # A start or a stop often comes with a reading that says the same. Saying it twice does not bear it out.
+    if later and later[0].role == "running" and _is_the_start(later[0], start):
+        first = later.pop(0)
+        start = start._replace(register_wh=first.register_wh, power_w=first.power_w, reading_id=first.reading_id)
+    if len(later) > 1 and later[-1].role == "stop":
+        last, stop = later[-2:]
+        if last.register_wh == stop.register_wh and stop.at - last.at <= SAME_TIME_SECONDS:
+            later[-2:] = [stop._replace(power_w=last.power_w, reading_id=last.reading_id)]
+    samples = [start, *later]
     if evidence.after_wh and evidence.ended_at is not None:
         at = max(evidence.ended_at, counted[-1].at)
         clock = evidence.stop and evidence.stop.clock
         samples.append(Sample(at, at, clock, evidence.after_wh, role="after"))
     return Register(ordered, samples, explain(samples, evidence))
+
+
+def _is_the_start(first: Sample, start: Sample) -> bool:
+    """It repeats the start; or it is the zero that a register which counts by the session begins with."""
+    if start.register_wh is None:
+        return first.register_wh == 0
+    return (first.clock, first.register_wh) == (start.clock, start.register_wh)
 
 
 def _keeps_pace(everything: Register, own: Register, evidence: Evidence) -> bool:

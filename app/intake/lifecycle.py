@@ -133,7 +133,8 @@ def _find(
     if event.at is not None:
         return named or _open(intake, connector_id, event.reference, min(times))
     running = _running_by(intake, connector_id, times)
-    if named is not None and connector_id in (None, named.connector_id):
+    connector = intake.charger.connector(connector_id)
+    if named is not None and (connector is None or connector.unproven or connector.id == named.connector_id):
         # Some chargers go on naming the last session in the readings of the next.
         is_outdated = named.ended_at and named.ended_at < min(times) and running and named.id < running.id
         return running if is_outdated and running and running.reference else named

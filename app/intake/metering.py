@@ -6,7 +6,7 @@ from typing import Any
 
 from app.clock import moment
 from app.energy.count import count
-from app.energy.evidence import Sample, most_wh
+from app.energy.evidence import OVER_RATING, Sample
 from app.energy.tab import Tab
 from app.events import Measurement, Stamp
 from app.intake import clocks, discharge, draw
@@ -83,43 +83,59 @@ def take(
 ) -> None:
     """`of_station` is for readings of the charger's main meter, which may or may not be the session's own."""
     timed = sorted(((intake.when(each.at), each) for each in measurements), key=lambda pair: pair[0])
-    connector = intake.charger.connector(connector_id)
     for at, measurement in timed:
-        is_own = session is not None and not (of_station and _is_beyond(intake, connector_id, measurement))
-        meter = "station" if of_station else "inlet" if measurement.register_is_shared else None
-        reading = _store(
-            intake, session if is_own else None, None if of_station else connector_id, measurement, at, meter
-        )
-        # With several connectors behind it, the power at an inlet is that of them all.
-        draw_is_shared = of_station or (measurement.draw_is_shared and len(intake.charger.connectors) > 1)
-        if session is not None and is_own:
-            since = session.metered_at
-            gained_kwh = _count(intake, session, _sample(reading, measurement), reading)
-            draw_is_shared &= not (of_station and gained_kwh is not None)
-            is_open = session.ended_at is None or session.end_inferred
-            if connector and connector.max_discharge_kw and is_open and not of_station:
-                session.drift_kwh += discharge.count(intake, session, measurement, at)
-                reading["exported_wh"] = session.exported_wh if at == session.export_metered_at else None
-            if session.ended_at is None and at >= since.replace(microsecond=0) and not (of_station and draw_is_shared):
-                own = measurement.without_draw() if draw_is_shared else measurement
-                draw.measured(intake, session, own, at, since, gained_kwh)
-        elif not draw_is_shared:
-            draw.measured_idle(intake, connector_id, measurement, at)
-        if draw_is_shared:
-            draw.measured_station(intake, measurement, at)
+        if of_station:
+            _take_stations(intake, session, measurement, at)
+        else:
+            _take_own(intake, session, connector_id, measurement, at)
     if session is not None and timed and intake.in_real_time:
         clocks.check(intake, session, timed[-1][1])
 
 
+def _take_own(
+    intake: Intake, session: Session | None, connector_id: int | None, measurement: Measurement, at: datetime
+) -> None:
+    reading = _store(
+        intake, session, connector_id, measurement, at, "inlet" if measurement.register_is_shared else None
+    )
+    # With several connectors behind it, the power at an inlet is that of them all.
+    is_of_all = measurement.draw_is_shared and len(intake.charger.connectors) > 1
+    own = measurement.without_draw() if is_of_all else measurement
+    if session is None:
+        draw.measured_idle(intake, connector_id, own, at)
+    else:
+        since, connector = session.metered_at, intake.charger.connector(connector_id)
+        gained_kwh = _count(intake, session, _sample(reading, own), reading)
+        if connector and connector.max_discharge_kw and (session.ended_at is None or session.end_inferred):
+            session.drift_kwh += discharge.count(intake, session, own, at)
+            reading["exported_wh"] = session.exported_wh if at == session.export_metered_at else None
+        if session.ended_at is None and at >= since.replace(microsecond=0):
+            draw.measured(intake, session, own, at, since, gained_kwh)
+    if is_of_all:
+        draw.measured_station(intake, measurement, at)
+
+
+def _take_stations(intake: Intake, session: Session | None, measurement: Measurement, at: datetime) -> None:
+    """It is offered to the session's count, which takes it only if it reads the same as the connector's own."""
+    if session is not None and _is_beyond(intake, session.connector_id, measurement):
+        session = None
+    reading = _store(intake, session, None, measurement, at, "station")
+    if session is not None:
+        since = session.metered_at
+        if (gained_kwh := _count(intake, session, _sample(reading, measurement), reading)) is not None:
+            draw.measured(intake, session, measurement, at, since, gained_kwh)
+            return
+    draw.measured_station(intake, measurement, at)
+
+
 def _is_beyond(intake: Intake, connector_id: int | None, measurement: Measurement) -> bool:
     """Whether it shows more than the connector can carry, and so is of more than that connector."""
-    connector, most_w = (
-        intake.charger.connector(connector_id),
-        most_wh(curve.rating_kw(intake.charger, connector_id), 3600),
-    )
-    most_amps = connector and connector.kind == "ac" and measurement.amps_by_phase and connector.max_amps
-    is_over_amps = bool(most_amps) and max(amps or 0 for amps in measurement.amps) > 1.2 * (most_amps or 0)
-    return is_over_amps or (measurement.power_w or 0) > most_w
+    connector = intake.charger.connector(connector_id)
+    has_grid_amps = connector and connector.kind == "ac" and measurement.amps_by_phase
+    most_amps = connector.max_amps if connector and has_grid_amps else None
+    if most_amps and max(amps or 0 for amps in measurement.amps) > OVER_RATING * most_amps:
+        return True
+    return (measurement.power_w or 0) / 1000 > OVER_RATING * curve.rating_kw(intake.charger, connector_id)
 
 
 def _store(
