@@ -86,6 +86,8 @@ def _card(token: Token, now: datetime) -> Card:
 
 
 def put(db: Db, id_tag: str, body: TokenBody, now: datetime) -> TokenView:
+    # Two requests for one new tag must not both find it missing.
+    db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"token {id_tag.lower()}", 0))))
     token = db.merge(Token(**_row(id_tag, body)))
     _review_sessions(db, {token.key}, now)
     return TokenView.model_validate(token)

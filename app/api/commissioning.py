@@ -1,12 +1,12 @@
 from app.api.access import Id, Server
-from app.api.guard import router_of
+from app.api.guard import needs, router_of
 from app.commissioning import runs
 from app.commissioning.schema import ApplyBody, CommissionBody, CommissionView
 
 router = router_of("/chargers/{charger}/commission", "commissioning")
 
 
-@router.post("")
+@router.post("", openapi_extra=needs("operator"))
 async def commission_charger(server: Server, charger: Id, body: CommissionBody | None = None) -> CommissionView:
     """Test a charger that has a car plugged in. Read it back until its `status` is `done`, a few minutes later."""
     return await server.database.run(runs.start, charger, body or CommissionBody(), server.clock)
@@ -18,7 +18,7 @@ async def read_commissioning(server: Server, charger: Id) -> CommissionView:
     return await server.database.run(runs.read, charger)
 
 
-@router.delete("")
+@router.delete("", openapi_extra=needs("operator"))
 async def cancel_commissioning(server: Server, charger: Id) -> CommissionView:
     """End the test now, with what it has found so far. One that is resetting the charger ends when that is back."""
     return await server.database.run(runs.cancel, charger, server.clock)

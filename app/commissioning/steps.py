@@ -95,8 +95,6 @@ def _end(db: Db, run: Commissioning, site_ids: set[str], checks: list[Check], no
     run.ended_at, run.hold, run.state, run.report = now, None, None, report(checks)
     for site_id in site_ids:
         changes.replan(db, site_id, "commissioning")
-        # As after a change of strategy, no car keeps a schedule that it was given only to make way.
-        changes.replan(db, site_id, "strategy")
         changes.suspect(db, site_id)
 
 

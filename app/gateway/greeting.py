@@ -13,6 +13,8 @@ BOOT_WAIT_SECONDS = 3.0
 """A charger owes a boot message only after a boot, so it may begin with anything, or with silence."""
 
 _NUDGE_SECONDS = 300.0
+# Some chargers lose their settings at each boot, so the writes that a quick second boot held back are made after this.
+_STEADY_SECONDS = 900.0
 
 
 class Greeting:
@@ -22,7 +24,7 @@ class Greeting:
         self._ever_booted = connected.ever_booted
         self._spoke = asyncio.Event()
         self._booted = self._boot_loop = False
-        self._nudged_at = time.monotonic()
+        self._connected_at = self._nudged_at = time.monotonic()
         self._task = link.spawn(self._run())
         link.on_call = self._on_call
 
@@ -58,6 +60,9 @@ class Greeting:
         link, now = self._link, time.monotonic()
         if now - link.heard_at > SILENCE_SECONDS and self._task.done():
             self._task = link.spawn(self._check_alive())
+        elif self._optional and self._boot_loop and now - self._connected_at > _STEADY_SECONDS and self._task.done():
+            self._boot_loop = False
+            self._task = link.spawn(setup.configure(link, link.dialect, may_write=True))
         elif self._optional and now - self._nudged_at > _NUDGE_SECONDS and self._task.done():
             self._nudged_at = now
             self._task = link.spawn(self._ask_for_readings())

@@ -1,6 +1,6 @@
 """Compares what a car draws with what it was granted, and asks for a new plan when they part."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from math import ceil
 
@@ -68,7 +68,11 @@ def measured(
         return
     sample = _sampled(intake, connector, measurement, at)
     if not _believe(intake, connector, measurement, sample):
-        measurement, sample = replace(measurement, power_w=None, amps=(None, None, None), export_w=None), None
+        measurement, sample = measurement.without_draw(), None
+    if sample and not sample.is_idle:
+        session.has_shown_power = True
+    elif sample and _register_rises(session, gained_kwh, since, at):
+        measurement, sample = measurement.without_draw(), None
     _count_phases(intake, session, connector, measurement)
     granted = accepted_amps(intake.grants_on(connector), session.id)
     kw_per_amp = electrics(intake.charger.site, connector, session.terminals).meter_kw_per_amp
@@ -138,6 +142,12 @@ def _drift(intake: Intake, session: Session, gained_kwh: float, granted_kwh: flo
         if abs(session.drift_kwh) >= DRIFT_KWH:
             session.drift_kwh = 0.0
             intake.replan("drift")
+
+
+def _register_rises(session: Session, gained_kwh: float | None, since: datetime, at: datetime) -> bool:
+    """Some firmware reports a power of zero whatever the car takes. One that has shown power is believed about none."""
+    hours = max(1.0, (at - since).total_seconds()) / 3600
+    return not session.has_shown_power and (gained_kwh or 0) / hours > _IDLE_KW
 
 
 def _believe(intake: Intake, connector: Connector, measurement: Measurement, sample: _Draw | None) -> bool:

@@ -12,8 +12,9 @@ from app.sessions import recount
 
 def started(intake: Intake, session: Session, event: events.SessionStarted) -> None:
     """A session can begin with the cable, before anyone has shown a tag."""
-    has_charged = session.energy_wh or session.state == "charging"
-    if event.reference and event.id_tag is None and session.id_tag is None and not has_charged:
+    # A car reports its need only after it has been authorised.
+    was_let_in = session.energy_wh or session.state == "charging" or session.car_need is not None
+    if event.reference and event.id_tag is None and session.id_tag is None and not was_let_in:
         session.awaits_token = True
         session.token_status = "accepted" if intake.charger.is_free else None
     _identify(intake, session, event.id_tag, event.reservation)

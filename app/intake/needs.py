@@ -36,7 +36,7 @@ def need_reported(intake: Intake, event: events.NeedReported) -> None:
     if session is None:
         connector.early_need = {"at": intake.now.isoformat(), "need": need}
         return
-    session.car_need = need
+    session.car_need, session.awaits_token = need, False
     session.note_soc(event.soc_percent)
     # The charger owes the car a schedule now, even if it is the same as the last.
     books.doubt(intake.db, intake.charger, connector.id, Purpose.SESSION)

@@ -92,6 +92,8 @@ class Session(Base):
     """When a recent reading was received, and how long after its timestamp. Two alike show a clock's error."""
     power_at: Mapped[datetime | None]
     power_kw: Mapped[float | None]
+    has_shown_power: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """A sample of its power or current has been above zero."""
     peak_kw: Mapped[float | None]
     amps: Mapped[list[float] | None] = mapped_column(ARRAY(Double))
     soc_percent: Mapped[float | None]

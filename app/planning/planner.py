@@ -73,7 +73,9 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     costs = load_costs(db, site, ledger.now, until)
 
     started = time.perf_counter()
-    setting = problem.build(state, reserve, candidates, costs, foresight, afresh="strategy" in revision.triggers)
+    # After a charger's test, no car keeps a schedule that it was given only to make way.
+    afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioning"))
+    setting = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh)
     plan = solve_beside_spare(setting.problem, setting.supplies, strategy)
     amps = targets(setting, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started

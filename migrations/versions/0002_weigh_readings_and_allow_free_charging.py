@@ -31,6 +31,7 @@ def upgrade() -> None:
     op.add_column("connectors", sa.Column("register", _JSON))
     for column in (
         sa.Column("awaits_token", sa.Boolean(), server_default=sa.false(), nullable=False),
+        sa.Column("has_shown_power", sa.Boolean(), server_default=sa.false(), nullable=False),
         sa.Column("plug", sa.Integer()),
         sa.Column("heard_at", sa.DateTime(timezone=True)),
         sa.Column("meter_facts", _JSON),

@@ -50,8 +50,8 @@ def _shown_wh(said: Said, story: Story, true_wh: float) -> float:
 def _as_interval(said: Said, taken_wh: float) -> None:
     """A 1.6 start and stop must give a register, so they give zeros."""
     if said.is_v16 and said.is_stop:
-        sample = {"measurand": "Energy.Active.Import.Interval", "value": str(taken_wh)}
-        said.payload["transactionData"] = [{"timestamp": said.timestamp, "sampledValue": [sample]}]
+        last = {"measurand": "Energy.Active.Import.Interval", "value": str(taken_wh)}
+        said.payload["transactionData"] = [{"timestamp": said.timestamp, "sampledValue": [last]}]
     said.set_register(0)
     for sample in said.samples:
         if sample["measurand"] == REGISTER:

@@ -217,3 +217,11 @@ async def test_a_lost_stop_is_announced_as_doubtful_only_once_it_stays_lost(api,
     await eventually(announced)
     await told.stop(60, 20_000)
     assert await told.verdict() == (10, "metered")
+
+
+@in_each_version
+async def test_a_power_of_zero_beside_a_rising_register_does_not_rest_the_car(api, wire, version):
+    told = await Telling(api, await wire(version), 2).start(10_000)
+    for minutes, wh in ((1, 10_180), (2, 10_360)):
+        await told.read(minutes, wh, told.sample(0, POWER), told.sample(0, CURRENT))
+    assert (await told.session())["power_kw"] == approx(10.8)

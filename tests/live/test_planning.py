@@ -28,7 +28,7 @@ async def triggered(api, site, trigger, after=0):
 
 async def test_each_kind_of_change_brings_a_stored_plan_that_names_it(api, wire):
     charger = await wire()
-    site, transaction = charger.site, await charger.start(at=ago(1))
+    site, transaction = charger.site, await charger.start(at=ago(15))
     await charger.profile()
     changes = {
         "need": lambda: api.need(charger.id, 30, 5),

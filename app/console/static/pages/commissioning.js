@@ -16,13 +16,13 @@ export function commissioning(charger, chargerRoute, onApplied) {
     const run = await getOrNull(route);
     fill(found, run ? [headline(run), findings(run), offer(run)] : empty("It has not been tested. Plug in a car that is not full, and start its session."));
     // The controls are left alone while they stay the same, so that a ticked box or an error is not lost.
-    if (may("admin") && stage !== (stage = `${run?.id} ${run?.status} ${run?.applied_at}`)) fill(controls, controlsFor(run));
+    if (may("operator") && stage !== (stage = `${run?.id} ${run?.status} ${run?.applied_at}`)) fill(controls, controlsFor(run));
   }
   function controlsFor(run) {
     if (run?.status === "running") return h("div.actions", action("Cancel the test", () => send("DELETE", route).then(draw)));
     const apply = () => send("POST", `${route}/apply`).then(onApplied);
     return [
-      run && !run.applied_at && Object.keys(run.overrides).length > 0 && h("div.actions", action("Apply these overrides", apply)),
+      may("admin") && run && !run.applied_at && Object.keys(run.overrides).length > 0 && h("div.actions", action("Apply these overrides", apply)),
       startForm(charger, (body) => send("POST", route, body).then(draw)),
     ];
   }
