@@ -94,7 +94,7 @@ def _cut_short(because: str) -> Check:
 def _end(db: Db, run: Commissioning, site_ids: set[str], checks: list[Check], now: datetime) -> None:
     run.ended_at, run.hold, run.state, run.report = now, None, None, report(checks)
     for site_id in site_ids:
-        changes.replan(db, site_id, "commissioning")
+        changes.replan(db, site_id, "commissioned")
         changes.suspect(db, site_id)
 
 

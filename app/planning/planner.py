@@ -74,7 +74,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
 
     started = time.perf_counter()
     # After a charger's test, no car keeps a schedule that it was given only to make way.
-    afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioning"))
+    afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioned"))
     setting = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh)
     plan = solve_beside_spare(setting.problem, setting.supplies, strategy)
     amps = targets(setting, plan, site.clock_skew_seconds)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from app.chargers import capabilities
 from app.chargers.timekeeping import Timekeeping
 from app.clock import moment
+from app.control import trials
 from app.control.accounts import SiteState
 from app.control.exports import Exports
 from app.control.grants import Purpose
@@ -71,7 +72,9 @@ def _site_alerts(state: SiteState) -> Iterator[Alert]:
     if state.plan is not None:
         if state.plan.fallback_reason:
             yield Alert(kind="solver_fallback", message=state.plan.fallback_reason)
-        for car in state.plan.outlook["cars"]:
+        # A plan makes way for a charger's test as if that were for good, and it is over in minutes.
+        is_testing = any(map(trials.is_under_test, ledger.accounts))
+        for car in () if is_testing else state.plan.outlook["cars"]:
             if is_noticed(car["shortfall_kwh"], car["need"]["energy_kwh"]) and car["session"] in state.sessions:
                 message = f"session {car['session']} will be {car['shortfall_kwh']:.1f} kWh short"
                 place = {name: car[name] for name in ("charger", "connector", "session")}

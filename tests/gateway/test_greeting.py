@@ -45,3 +45,21 @@ async def test_a_connector_whose_readings_have_stopped_is_asked_for_one(monkeypa
     monkeypatch.setattr(greeting, "_NUDGE_SECONDS", 0)
     await tend(link := Quiet(heard_at=time.monotonic(), answers=True), unread=[2])
     assert link.asked == [{"requestedMessage": "MeterValues", "connectorId": 2}]
+
+
+async def test_settings_that_a_quick_second_boot_held_back_are_written_once_it_has_stayed_up(monkeypatch):
+    async def configure(link, dialect, *, may_write):
+        link.asked.append(may_write)
+
+    monkeypatch.setattr(greeting.setup, "configure", configure)
+    link = Quiet(heard_at=time.monotonic(), answers=True)
+    link.last_receipt = Receipt(boot_loop=True)
+    watcher = greeting.Greeting(link, None, Overrides(), Receipt())
+    watcher.stop()
+    link.on_call("BootNotification")
+    for steady_seconds, written in ((900, []), (0, [True]), (0, [True])):
+        monkeypatch.setattr(greeting, "_STEADY_SECONDS", steady_seconds)
+        await asyncio.sleep(0)
+        watcher.tend()
+        await asyncio.sleep(0)
+        assert link.asked == written
