@@ -5,7 +5,8 @@ which costs little, and not enough to move any recorded time: that takes a measu
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import lru_cache
+from typing import Any, Literal
 
 from app.control.grants import ClockState
 from app.models import Charger
@@ -36,7 +37,7 @@ class Timekeeping:
 
     @classmethod
     def of(cls, charger: Charger) -> "Timekeeping":
-        return cls(**charger.clock) if charger.clock else _UNTESTED
+        return _as_stored(*charger.clock.items()) if charger.clock else _UNTESTED
 
     def connected(self, now: float) -> "Timekeeping":
         return replace(self, connected_at=now)
@@ -82,3 +83,9 @@ class Timekeeping:
 
 
 _UNTESTED = Timekeeping()
+
+
+@lru_cache(maxsize=1 << 14)
+def _as_stored(*fields: tuple[str, Any]) -> Timekeeping:
+    """It is asked for several times at each reading, and seldom changes."""
+    return Timekeeping(**dict(fields))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import lru_cache
 from typing import Literal
 
 from app.steps import ZERO, Steps
@@ -145,6 +146,7 @@ def accepted_amps(grants: Sequence[Grant], session_id: int, *, discharge: bool =
     return limit
 
 
+@lru_cache(maxsize=1 << 15)
 def _from(before: Steps, time: int, after: Steps) -> Steps:
     times = [change for change in before.times if change < time]
     later = after.since(time)

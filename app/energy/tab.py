@@ -32,12 +32,12 @@ class Tab(NamedTuple):
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Tab":
-        position: dict[str, Any] = stored["position"] | {"zeros": tuple(stored["position"]["zeros"])}
-        fields: dict[str, Any] = stored | {"position": Position(**position)}
-        return cls(**fields)
+        wh, at, clock, zeros, *rest = stored["position"]
+        return cls(Position(wh, at, clock, tuple(zeros), *rest), *stored["count"])
 
     def to_json(self) -> dict[str, Any]:
-        return self._asdict() | {"position": self.position._asdict()}
+        """It is written at every reading, so the fields go by their order. New ones must come last."""
+        return {"position": list(self.position), "count": list(self[1:])}
 
     def after(self, sample: Sample, rating_kw: float) -> "Tab | None":
         """None if the sample is in doubt. One that follows at no cost cannot change which explanation is best."""
@@ -47,7 +47,7 @@ class Tab(NamedTuple):
         if not self.by_intervals:
             if position is None or (sample.interval_wh and position.wh <= 0):
                 return None
-            return self._replace(position=position, wh=position.wh, at=position.at)
+            return Tab(position, self.began, position.wh, position.at, *self[4:])
         has_register = sample.register_wh is not None and (position is None or position.wh > 0)
         if has_register or sample.is_aligned or sample.interval_wh is None or sample.at <= self.at:
             return None

@@ -31,8 +31,24 @@ _USUAL_WORDS = {*_UNITS, *_TERMINALS, "Voltage", "Current.Offered", "Wh", "W", "
 _NEARNESS = {None: 2, "Outlet": 2, "Cable": 1, "Body": 1, "EV": 0, "Inlet": -1, "Upstream": -2}
 _AT_THE_END_SECONDS = 60
 
-_Ranked = dict[int, tuple[tuple[int, bool], float]]
-"""By terminal, the best sample so far and how good it is: its nearness, and whether it is of now."""
+
+class _Found:
+    """The best samples of one measurand so far, by terminal. All are from the location nearest to the connector."""
+
+    __slots__ = ("nearness", "ranked")
+
+    def __init__(self, nearness: int) -> None:
+        self.nearness = nearness
+        self.ranked: dict[int, tuple[bool, float]] = {}
+
+    def add(self, terminal: int, value: float, *, is_preferred: bool) -> None:
+        if terminal not in self.ranked or (is_preferred, value) > self.ranked[terminal]:
+            self.ranked[terminal] = is_preferred, value
+
+    @property
+    def whole(self) -> float:
+        """The total if there is one, else the sum of the phases; never both."""
+        return self.ranked[_TOTAL][1] if _TOTAL in self.ranked else sum(value for _, value in self.ranked.values())
 
 
 def measurements(meter_values: object) -> tuple[Measurement, ...]:
@@ -65,8 +81,35 @@ def register_at(measured: tuple[Measurement, ...], at: Stamp, *, last: bool) -> 
 
 
 def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
-    found: dict[str, _Ranked] = defaultdict(dict)
-    is_aligned = False
+    found = _by_measurand(samples)
+    if ENERGY in found and INTERVAL in found and found[ENERGY].nearness <= 0 < found[INTERVAL].nearness:
+        del found[ENERGY]
+    if POWER in found and CURRENT in found and (found[POWER].nearness < 0) != (found[CURRENT].nearness < 0):
+        del found[POWER if found[POWER].nearness < 0 else CURRENT]
+    whole = {measurand: each.whole for measurand, each in found.items() if measurand != CURRENT}
+    amps = {terminal: value for terminal, (_, value) in found[CURRENT].ranked.items()} if CURRENT in found else {}
+    by_phase, soc = len(amps) != 1 or _TOTAL not in amps, whole.get(SOC)
+    energy, draw = found.get(ENERGY) or found.get(INTERVAL), found.get(POWER) or found.get(CURRENT)
+    return Measurement(
+        at=wire.stamp(time),
+        samples=_as_text(samples),
+        energy_wh=whole.get(ENERGY),
+        power_w=whole.get(POWER),
+        amps=(amps.get(0 if by_phase else _TOTAL), amps.get(1), amps.get(2)),
+        amps_by_phase=by_phase,
+        soc_percent=soc if soc is not None and 0 <= soc <= 100 else None,
+        export_wh=whole.get(EXPORTED),
+        export_w=whole.get(EXPORT_POWER),
+        interval_wh=whole.get(INTERVAL),
+        export_interval_wh=whole.get(EXPORT_INTERVAL),
+        is_aligned=INTERVAL in found and not any(is_periodic for is_periodic, _ in found[INTERVAL].ranked.values()),
+        register_is_shared=energy is not None and energy.nearness <= 0,
+        draw_is_shared=draw is not None and draw.nearness < 0,
+    )
+
+
+def _by_measurand(samples: list[Payload]) -> dict[str, _Found]:
+    found: dict[str, _Found] = {}
     for sample in samples:
         measurand = _word(sample.get("measurand")) or ENERGY
         if measurand not in _UNITS or ((phase := _word(sample.get("phase"))) and phase not in _TERMINALS):
@@ -74,45 +117,15 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
         value = _value(sample, _UNITS[measurand])
         if value is None:
             continue
-        # A begin sample of zero can stand beside the real reading, and the inlet's beside the outlet's.
-        context, nearness = sample.get("context"), _NEARNESS.get(_word(sample.get("location")), 1)
-        is_of_now = context not in (
-            ("Transaction.Begin", "Sample.Clock") if measurand == INTERVAL else ("Transaction.Begin",)
-        )
-        rank, ranked, terminal = (nearness, is_of_now), found[measurand], _TERMINALS[phase] if phase else _TOTAL
-        if ranked and nearness != (nearest := next(iter(ranked.values()))[0][0]):
-            if nearness < nearest:
-                continue
-            ranked.clear()
-        if terminal not in ranked or (rank, value) > ranked[terminal]:
-            ranked[terminal] = rank, value
-            is_aligned = context == "Sample.Clock" if measurand == INTERVAL else is_aligned
-    nearest_of = {measurand: next(iter(ranked.values()))[0][0] for measurand, ranked in found.items()}
-    draws = [nearest_of[measurand] for measurand in (POWER, CURRENT) if measurand in nearest_of]
-    for measurand in (POWER, CURRENT):
-        if nearest_of.get(measurand, 0) < 0 <= max(draws, default=0):
-            del found[measurand]
-    if nearest_of.get(ENERGY, 1) <= 0 < nearest_of.get(INTERVAL, 0):
-        del found[ENERGY], nearest_of[ENERGY]
-    amps = {terminal: value for terminal, (_, value) in found[CURRENT].items()}
-    by_phase = set(amps) != {_TOTAL}
-    soc = _whole(found[SOC])
-    return Measurement(
-        at=wire.stamp(time),
-        samples=_as_text(samples),
-        energy_wh=_whole(found[ENERGY]),
-        power_w=_whole(found[POWER]),
-        amps=(amps.get(0 if by_phase else _TOTAL), amps.get(1), amps.get(2)),
-        amps_by_phase=by_phase,
-        soc_percent=soc if soc is not None and 0 <= soc <= 100 else None,
-        export_wh=_whole(found[EXPORTED]),
-        export_w=_whole(found[EXPORT_POWER]),
-        interval_wh=_whole(found[INTERVAL]),
-        export_interval_wh=_whole(found[EXPORT_INTERVAL]),
-        is_aligned=is_aligned,
-        register_is_shared=nearest_of.get(ENERGY, nearest_of.get(INTERVAL, 1)) <= 0,
-        draw_is_shared=max(draws, default=0) < 0,
-    )
+        nearness = _NEARNESS.get(_word(sample["location"]), 1) if "location" in sample else _NEARNESS[None]
+        best = found.get(measurand)
+        if best is None or nearness > best.nearness:
+            best = found[measurand] = _Found(nearness)
+        if nearness == best.nearness:
+            # A begin sample of zero can stand beside the real reading, and a clock's interval beside the session's.
+            lesser = "Sample.Clock" if measurand == INTERVAL else "Transaction.Begin"
+            best.add(_TERMINALS[phase] if phase else _TOTAL, value, is_preferred=sample.get("context") != lesser)
+    return found
 
 
 def _word(value: object) -> str | None:
@@ -130,15 +143,10 @@ def _as_text(samples: list[Payload]) -> str:
 def _value(sample: Payload, units: dict[str | None, int]) -> float | None:
     if sample.get("format") == "SignedData":
         return None
-    of_measure = wire.mapping(sample.get("unitOfMeasure"))
-    unit = _word(sample.get("unit") or of_measure.get("unit"))
+    unit, exponent = sample.get("unit"), 0
+    if "unitOfMeasure" in sample:
+        of_measure = wire.mapping(sample["unitOfMeasure"])
+        unit, exponent = unit or of_measure.get("unit"), wire.integer(of_measure.get("multiplier")) or 0
+    unit = _word(unit)
     value, scale = wire.number(sample.get("value")), units.get(unit and unit.lower())
-    exponent = (wire.integer(of_measure.get("multiplier")) or 0) if of_measure else 0
     return None if value is None or scale is None or abs(exponent) > 9 else value * scale * 10.0**exponent
-
-
-def _whole(samples: _Ranked) -> float | None:
-    """The total if there is one, else the sum of the phases; never both."""
-    if _TOTAL in samples:
-        return samples[_TOTAL][1]
-    return sum(value for _, value in samples.values()) if samples else None

@@ -9,17 +9,19 @@ from typing import Any
 from app.events import Stamp
 from app.gateway.frames import FrameError, Payload
 
+_SCALARS = (str, int, float)
+
 
 def text(value: object, longest: int = 200) -> str | None:
     """Numbers become text. What Postgres cannot store is dropped."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, _SCALARS):
         return None
     return str(value)[:longest].replace("\0", "").encode(errors="replace").decode().strip() or None
 
 
 def number(value: object) -> float | None:
     """Empty means unknown, never zero."""
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool) or not isinstance(value, _SCALARS):
         return None
     try:
         result = float(value)

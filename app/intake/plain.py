@@ -5,17 +5,23 @@ They have the models' attributes and methods, so the same handlers run on them, 
 
 from collections import defaultdict
 from collections.abc import Collection
+from functools import lru_cache
 from itertools import compress
 from operator import ne
 from types import FunctionType
 from typing import Any, Generic, TypeVar
 
-from sqlalchemy import ARRAY, Text, any_, bindparam, select, update
+from pydantic_core import from_json
+from sqlalchemy import ARRAY, JSON, Text, any_, bindparam, cast, select, update
 
 from app.db import Db, update_many
 from app.models import Base, Charger, Connector, Session, Site
 
 Model = TypeVar("Model", bound=Base)
+
+_parsed = lru_cache(maxsize=4096)(from_json)
+"""Most JSON is the same from one reading to the next. Rows then share it, so it is replaced and never edited."""
+_EVER_CHANGING = ("tab",)
 
 
 class Plain(Generic[Model]):
@@ -27,7 +33,9 @@ class Plain(Generic[Model]):
         self._twin = type(model.__name__, (), {name: each for name, each in behaviour.items() if name != "__init__"})
         self.names = self.table.columns.keys()
         named = self.table.c[by] == any_(bindparam("names", type_=ARRAY(Text)))
-        query = select(self.table).where(named, *conditions).order_by(*self.table.primary_key)
+        self._json_names = [column.name for column in self.table.columns if isinstance(column.type, JSON)]
+        columns = (cast(column, Text) if column.name in self._json_names else column for column in self.table.columns)
+        query = select(*columns).where(named, *conditions).order_by(*self.table.primary_key)
         self._query = query.with_for_update(key_share=True) if locked else query
 
     def read(self, db: Db, names: Collection[str]) -> list[tuple[Model, dict[str, Any]]]:
@@ -35,6 +43,9 @@ class Plain(Generic[Model]):
         found = []
         for row in db.connection().execute(self._query, {"names": list(names)}).all() if names else ():
             twin, stored = self._twin(), dict(zip(self.names, row, strict=True))
+            for name in self._json_names:
+                if stored[name] is not None:
+                    stored[name] = (from_json if name in _EVER_CHANGING else _parsed)(stored[name])
             twin.__dict__ = stored.copy()
             found.append((twin, stored))
         return found

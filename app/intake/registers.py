@@ -77,6 +77,6 @@ def pass_back(
     last = intake.db.scalar(earlier.order_by(Session.id.desc()).limit(1))
     if last is None or last.tab is None or last.ended_at is None or last.ended_at > at + _SAME_TIME:
         return
-    if not last.tab["has_its_end"] and "after_wh" not in recount.facts_of(last):
+    if not Tab.from_json(last.tab).has_its_end and "after_wh" not in recount.facts_of(last):
         recount.note(last, after_wh=register_wh)
         intake.batch.recounts[last] = None

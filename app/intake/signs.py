@@ -57,10 +57,11 @@ def of_session_readings(intake: Intake, session: Session, event: events.SessionR
     connector = intake.charger.connector(session.connector_id)
     if connector is None or not event.measurements:
         return
-    is_drawing = any(map(_shows_power, event.measurements))
+    is_denied = event.at is None and stages.is_said_to_be_free(connector, session)
+    is_drawing = (session.awaits_token or is_denied) and any(map(_shows_power, event.measurements))
     if session.awaits_token and (is_drawing or session.energy_wh > before.wh + _DRAWN_WH):
         moves.signal(intake, connector, Signal.DRAWS, intake.now)
-    if before.metered_at and event.at is None and stages.is_said_to_be_free(connector, session) and not is_drawing:
+    if before.metered_at and is_denied and not is_drawing:
         since, until = before.metered_at, session.metered_at
         offered = accepted_amps(intake.grants_on(connector), session.id).between(since.timestamp(), until.timestamp())
         if session.energy_wh == before.wh and until - since >= _STILL_FOR and min(offered):

@@ -71,7 +71,10 @@ class Charger(Base):
         return (self.access or self.site.access) == "free"
 
     def connector(self, connector_id: int | None) -> "Connector | None":
-        return next((connector for connector in self.connectors if connector.id == connector_id), None)
+        for connector in self.connectors:
+            if connector.id == connector_id:
+                return connector
+        return None
 
 
 class Connector(Base):

@@ -1,15 +1,14 @@
 """A session's energy over time, as it is stored. Its cost and its part in the site's billed peaks come from this."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
 from sqlalchemy import func, select
 
 from app.chargers.electrics import electrics
-from app.clock import moment
 from app.db import Db
+from app.energy.tab import Tab
 from app.models import Charger, Reading, Session
 from app.sites.demand import Tally
 
@@ -30,7 +29,7 @@ def rating_kw(charger: Charger | None, connector_id: int | None) -> float:
 
 def metered_curve(db: Db, session: Session) -> Curve:
     """By its meter alone."""
-    began = session.tab["began"] if session.tab else session.started_at.timestamp()
+    began = Tab.from_json(session.tab).began if session.tab else session.started_at.timestamp()
     at, whole_wh = func.coalesce(Reading.counted_at, Reading.taken_at), session.metered_wh
     query = select(at, Reading.session_wh).where(Reading.session_id == session.id, Reading.session_wh.is_not(None))
     read = [(max(began, time.timestamp()), wh or 0.0) for time, wh in db.execute(query.order_by(at, Reading.id))]
@@ -73,8 +72,7 @@ def add_demand(tally: Tally, site_id: str, curve: Sequence[tuple[float, float]],
     for (since, before_wh), (until, wh) in pairwise(curve):
         if kwh := (wh - before_wh) / 1000:
             # It cannot have come faster than the connector's rating, whatever the timestamps say.
-            end = moment(until)
-            tally.add(site_id, min(moment(since), end - timedelta(hours=kwh / most_kw)), end, charging_kwh=sign * kwh)
+            tally.spread(site_id, min(since, until - kwh / most_kw * 3600), until, charging_kwh=sign * kwh)
 
 
 def move_demand(tally: Tally, site_id: str, old: Curve, new: Curve, most_kw: float) -> None:

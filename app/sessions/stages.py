@@ -100,8 +100,9 @@ def move(connector: Connector, session: Session | None, signal: Signal) -> Move:
 
 def is_said_to_be_free(connector: Connector, session: Session) -> bool:
     """Its status denies the session, and is not just left over from before the car came."""
-    is_since = session.start_key is None or (connector.status_at or session.started_at) > session.started_at
-    return connector.status == "available" and is_since
+    if connector.status != "available":
+        return False
+    return session.start_key is None or (connector.status_at or session.started_at) > session.started_at
 
 
 def is_kept_from_charging(connector: Connector, session: Session | None) -> bool:

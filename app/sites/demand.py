@@ -29,8 +29,11 @@ class Tally:
     def add(
         self, site_id: str, since: datetime, until: datetime, charging_kwh: float = 0, other_kwh: float = 0
     ) -> None:
-        end = until.timestamp()
-        start = max(min(since.timestamp(), end - 1), end - _LONGEST_SPREAD_SECONDS)
+        self.spread(site_id, since.timestamp(), until.timestamp(), charging_kwh, other_kwh)
+
+    def spread(self, site_id: str, since: float, end: float, charging_kwh: float = 0, other_kwh: float = 0) -> None:
+        """The same, between times in seconds."""
+        start = max(min(since, end - 1), end - _LONGEST_SPREAD_SECONDS)
         if charging_kwh or other_kwh:
             for quarter in range(int(start // QUARTER_SECONDS) * QUARTER_SECONDS, int(end) + 1, QUARTER_SECONDS):
                 part = (min(end, quarter + QUARTER_SECONDS) - max(start, quarter)) / (end - start)
