@@ -60,6 +60,21 @@ def draws(samples: Sequence[Sample], subject: Subject, since: float) -> list[Dra
     return [draw for draw in flowing or direct[0] if draw.start >= since]
 
 
+def answers_falsely_until(samples: Sequence[Sample]) -> float | None:
+    """Some firmware says zero whenever it is asked for a reading, and the truth only in those that it sends by itself.
+
+    That shows as one reading with power between two with none, again and again. Gives when it last did.
+    """
+    read = [each for each in samples if each.power_w is not None]
+    ends = [
+        after.received_at
+        for before, each, after in zip(read, read[1:], read[2:], strict=False)
+        if each.power_w and not (before.power_w or after.power_w)
+        if after.received_at - before.received_at <= 2 * _SAME_SPAN_SECONDS
+    ]
+    return ends[-1] if len(ends) > 1 else None
+
+
 def _direct_sources(samples: Sequence[Sample], subject: Subject) -> Iterator[list[Draw]]:
     def read(source: Source, amps_of: Callable[[Sample], float | None]) -> list[Draw]:
         timed = ((each.received_at, amps_of(each)) for each in samples)

@@ -13,7 +13,7 @@ from app.chargers.registry import locked_charger
 from app.clock import Clock
 from app.commands import schema as commands
 from app.commissioning import conclusions, course, evidence, history, instruments
-from app.commissioning.draws import Sample, draws
+from app.commissioning.draws import Sample, answers_falsely_until, draws
 from app.commissioning.holds import hold_for
 from app.commissioning.room import Room
 from app.commissioning.schema import Check, unknown
@@ -31,6 +31,7 @@ _CANCELLED = "it was cancelled"
 
 _STEP_SECONDS, _LEAST_STEP_WALL_SECONDS = 2.0, 0.2
 _OFFLINE_SECONDS, _MOST_RECONNECTIONS = 120, 4
+_LAST_ANSWER_SECONDS = 4
 _MOST_REFUSALS, _MOST_IN_VAIN = 2, 5
 _RESTART_SESSION_AFTER_SECONDS = 10
 # Every version has it, by one name or another, and nothing depends on its being written.
@@ -282,7 +283,12 @@ class Stepper:
 
     @cached_property
     def _samples(self) -> list[Sample]:
-        return evidence.samples(self._db, self._charger, self._state.session_ids)
+        samples = evidence.samples(self._db, self._charger, self._state.session_ids)
+        if (until := answers_falsely_until(samples)) is None:
+            return samples
+        self._state.asking.messages = []
+        # A request that was already under way may still bring one more.
+        return [each for each in samples if each.received_at > until + _LAST_ANSWER_SECONDS]
 
     def _seen(self, trial: Trial, attempt: Attempt) -> Seen:
         state, session, booted_at = self._state, self._session, self._charger.booted_at

@@ -15,6 +15,8 @@ from app.control.ledger import TOLERANCE, Account, Ledger, amps_within, usable
 from app.steps import ZERO, Floats, Steps
 
 _LONGEST_BACKOFF_IN_PATIENCES = 4
+# By then every form has been tried. Such a charger has no smart charging, or has it turned off.
+_HOPELESS_AFTER_ATTEMPTS, _HOPELESS_BACKOFF_IN_PATIENCES = 16, 60
 # A profile with no answer on the books by then was lost on our side, to a crash or an outage.
 _LOST_AFTER_PATIENCES = 4
 # While a cut lasts, a meter that wavers must not turn into a stream of profiles.
@@ -280,6 +282,9 @@ class _Dispatch:
         lowers = self._lowers(latest, goal)
         if latest.failed and latest.session_id == goal.session_id:
             patiences = min(2.0 ** min(latest.attempt - 1, 10) / 5, _LONGEST_BACKOFF_IN_PATIENCES)
+            default = account.latest(Purpose.DEFAULT)
+            if default and default.outcome == Outcome.REJECTED and default.attempt > _HOPELESS_AFTER_ATTEMPTS:
+                patiences = _HOPELESS_BACKOFF_IN_PATIENCES
             # A connector that refuses both its profiles is asked no more often than one that refuses one.
             if all((each := account.latest(purpose)) and each.outcome == Outcome.REJECTED for purpose in Purpose):
                 patiences *= 2

@@ -21,6 +21,7 @@ WAKE_SECONDS = 15
 
 _SHORTEST_SLOPE = timedelta(minutes=1)
 _IDLE_AMPS, _IDLE_KW = 1.0, 0.2
+_UNSHOWN_WH = 20
 _IDLE_FOR_SECONDS = 120
 # A slope of fewer of the register's steps than this is too rough to fit a limit to.
 _STEPS_IN_A_SLOPE = 10
@@ -71,7 +72,8 @@ def measured(
         measurement, sample = measurement.without_draw(), None
     if sample and not sample.is_idle:
         session.has_shown_power = True
-    elif sample and _register_rises(session, gained_kwh, since, at):
+    elif sample and not session.has_shown_power and session.metered_wh > _UNSHOWN_WH:
+        # Some firmware reports a power of zero whatever the car takes. Its register is believed instead.
         measurement, sample = measurement.without_draw(), None
     _count_phases(intake, session, connector, measurement)
     granted = accepted_amps(intake.grants_on(connector), session.id)
@@ -142,12 +144,6 @@ def _drift(intake: Intake, session: Session, gained_kwh: float, granted_kwh: flo
         if abs(session.drift_kwh) >= DRIFT_KWH:
             session.drift_kwh = 0.0
             intake.replan("drift")
-
-
-def _register_rises(session: Session, gained_kwh: float | None, since: datetime, at: datetime) -> bool:
-    """Some firmware reports a power of zero whatever the car takes. One that has shown power is believed about none."""
-    hours = max(1.0, (at - since).total_seconds()) / 3600
-    return not session.has_shown_power and (gained_kwh or 0) / hours > _IDLE_KW
 
 
 def _believe(intake: Intake, connector: Connector, measurement: Measurement, sample: _Draw | None) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 from app.chargers.capabilities import Overrides, Reported
 from app.commissioning import course, history, instruments
-from app.commissioning.draws import Draw, Sample, draws
+from app.commissioning.draws import Draw, Sample, answers_falsely_until, draws
 from app.commissioning.history import Call, History, Visit
 from app.commissioning.subject import Shape, Subject
 from app.commissioning.trial import Result, Seen, Trial, judge
@@ -227,3 +227,12 @@ def test_only_sessions_that_the_charger_ended_at_once_are_blamed_on_the_default(
     assert on_record(visits=[died]) == on_record(visits=[died, died, lived]) == {}
     assert on_record(visits=[Visit(1, 0, True, True, "EVDisconnected")] * 2) == {}
     assert on_record(visits=[Visit(1, 0, False, True, "Other")] * 2) == {}
+
+
+@pytest.mark.parametrize(
+    ("watts", "until"),
+    [([0, 9000, 0, 0, 9000, 0, 0], 10), ([0, 9000, 9000, 0, 0, 9000, 0], None), ([0] * 7, None)],
+    ids=["only its own readings have power", "it is paused and resumed", "the car is full"],
+)
+def test_a_charger_that_answers_every_request_with_zero_is_found_out(watts, until):
+    assert answers_falsely_until([Sample(2 * at, power_w=each) for at, each in enumerate(watts)]) == until

@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 
 from app.control.dispatch import decide
+from app.control.grants import Outcome, Purpose
 from app.gateway import calls, frames
 from app.gateway.calls import Calls, Urgency
 from tests.control.test_dispatch import NOW, connector, grant, ledger, sent, steps
@@ -52,3 +53,10 @@ async def test_a_command_that_has_waited_goes_between_profiles_that_are_answered
         actions.append(action)
         line.receive(frames.Reply(call_id, {}))
     assert actions == ["profile", "reset", "profile", "profile"]
+
+
+def test_a_charger_that_refuses_everything_is_asked_every_five_minutes():
+    refused = grant(0, purpose=Purpose.DEFAULT, outcome=Outcome.REJECTED, answered_at=NOW, attempt=17)
+    hopeless = replace(connector("a"), grants=(refused,))
+    assert sent(hopeless, now=NOW + 299) == {}
+    assert sent(hopeless, now=NOW + 300) == {"a": steps(0)}
