@@ -17,6 +17,7 @@ _SENT_LATE_SECONDS = 20
 _ZONE_STEP_SECONDS, _ZONE_WITHIN_SECONDS, _FARTHEST_ZONE_SECONDS = 900, 180, 14 * 3600
 _METER_PART, _VOLTAGE_PART = 0.1, 0.2
 _LEAST_WH = 20
+_UNSEEN_CHANGES = 3
 _LONGEST_GAP_SECONDS = 180
 
 
@@ -145,6 +146,10 @@ def _power(samples: Sequence[Sample], subject: Subject) -> Iterator[Check]:
         yield problem("meter", f"{finding} Check that voltage, the connector's wiring and the meter's units.")
 
 
+def _summed(spans: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
+    return sum(each[0] for each in spans), sum(each[1] for each in spans), sum(each[2] for each in spans)
+
+
 def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> Check:
     read, cannot_tell = registers(samples), "Could not tell how right its energy register is"
     if not read:
@@ -157,13 +162,13 @@ def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> 
 
     # Between two readings the power may have been either's, so they only bracket the energy.
     # Across a boot it was neither's.
-    gain_wh = least_wh = most_wh = 0.0
+    spans = []
     for (first, before), (last, after) in pairwise((each, wh) for each, wh in read if watts(each) is not None):
         seconds = seconds_between(first, last)
         if 0 <= seconds <= _LONGEST_GAP_SECONDS and not first.received_at < booted_at <= last.received_at:
             ends = watts(first) or 0, watts(last) or 0
-            gain_wh += after - before
-            least_wh, most_wh = least_wh + min(ends) * seconds / 3600, most_wh + max(ends) * seconds / 3600
+            spans.append((after - before, min(ends) * seconds / 3600, max(ends) * seconds / 3600))
+    gain_wh, least_wh, most_wh = _summed(spans)
 
     is_kwh = 0 < gain_wh < least_wh / 100 if least_wh >= _LEAST_WH else counts_kwh(samples, subject)
     if is_kwh and not subject.overrides.energy_in_kwh:
@@ -183,8 +188,16 @@ def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> 
             "meter", f"{cannot_tell}: it moved by {gain_wh:.0f} Wh while {expected}. Its steps may be coarse."
         )
     slack = _VOLTAGE_PART if by_current else _METER_PART
-    if least_wh * (1 - slack) - step_wh <= gain_wh <= most_wh * (1 + slack) + step_wh:
+
+    def agrees(gain_wh: float, least_wh: float, most_wh: float) -> bool:
+        return least_wh * (1 - slack) - step_wh <= gain_wh <= most_wh * (1 + slack) + step_wh
+
+    if agrees(gain_wh, least_wh, most_wh):
         return good("meter", f"Its energy register rose by {gain_wh:.0f} Wh, and {expected}.")
+    # A limit can rise and fall again between two readings. A meter that is wrong is so in more spans than a few.
+    by_misfit = sorted(spans, key=lambda span: max(span[0] - span[2], span[1] - span[0]))
+    if len(spans) > 2 * _UNSEEN_CHANGES and agrees(*_summed(by_misfit[:-_UNSEEN_CHANGES])):
+        return unknown("meter", f"{cannot_tell}, as the power changed unseen between some of its readings.")
     return problem(
         "meter", f"Its energy register rose by {gain_wh:.0f} Wh, but {expected}. Do not bill by it as it is."
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from app.energy.evidence import Sample, most_wh, seconds_between, slack_wh
 
 # Some chargers stamp a queue of messages as they send it. Such stamps say nothing of the time between the readings.
-_TOGETHER_SECONDS, _QUEUED_SECONDS = 5, 900
+# A session's start may have been in that queue too, so its first moments may hold a quarter of an hour's energy.
+_TOGETHER_SECONDS, _FIRST_SECONDS, _QUEUED_SECONDS = 5, 45, 900
 # A stop gives whole Wh, or tenths of a kWh, where the readings before it gave more digits.
 _ROUNDING_STEPS_WH = (1, 10, 100)
 # A register that rises by less than this part of what the power readings show has as good as stopped.
@@ -27,12 +28,13 @@ class Position(NamedTuple):
     power_w: float | None = None
     stalled_wh: float = 0.0
     """What the power readings add up to since the register last rose."""
+    began: float = 0.0
 
     @classmethod
     def opening(cls, start: Sample, zero_wh: float | None, rating_kw: float, *, was_idle: bool = False) -> "Position":
         credit_wh = slack_wh(rating_kw) + (0.0 if was_idle else most_wh(rating_kw, _QUEUED_SECONDS))
         zeros = () if zero_wh is None else (zero_wh,)
-        return cls(0.0, start.at, start.clock, zeros, credit_wh, start.at, start.power_w)
+        return cls(0.0, start.at, start.clock, zeros, credit_wh, start.at, start.power_w, began=start.at)
 
     @property
     def register_wh(self) -> float:
@@ -41,7 +43,8 @@ class Position(NamedTuple):
     def room_wh(self, sample: Sample, rating_kw: float) -> float:
         """The most that the register can have risen by the time of this sample."""
         seconds = seconds_between(self.at, self.clock, sample)
-        credit_wh = self.credit_wh if seconds < _TOGETHER_SECONDS else min(self.credit_wh, slack_wh(rating_kw))
+        is_queued = seconds < _TOGETHER_SECONDS or self.at + seconds - self.began < _FIRST_SECONDS
+        credit_wh = self.credit_wh if is_queued else min(self.credit_wh, slack_wh(rating_kw))
         return credit_wh + most_wh(rating_kw, seconds)
 
     def moved(self, sample: Sample, zero_wh: float, rating_kw: float) -> "Position":
@@ -56,15 +59,19 @@ class Position(NamedTuple):
         zeros = self.zeros
         if not zeros or zeros[0] != zero_wh:
             zeros = (zero_wh, *(zero for zero in zeros if zero != zero_wh))[:3]
+        credit_wh = max(0.0, self.room_wh(sample, rating_kw) - gain_wh)
+        if sample.at - self.at < _TOGETHER_SECONDS:
+            credit_wh = min(credit_wh, max(self.credit_wh, slack_wh(rating_kw)))
         return Position(
             wh,
             max(self.at, sample.at),
             sample.clock,
             zeros,
-            max(0.0, self.room_wh(sample, rating_kw) - gain_wh),
+            credit_wh,
             sample.at if gain_wh > 0 or sample.power_w == 0 else self.rose_at,
             sample.power_w,
             stalled_wh,
+            self.began,
         )
 
 

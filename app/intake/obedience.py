@@ -18,6 +18,7 @@ _LEAST_SLACK_SECONDS = 5
 _USUAL_OVER_PART, _WILD_OVER_PART = 1.05, 1.25
 _CLEARED_AFTER = timedelta(minutes=5)
 _BURST_SECONDS = 2
+_FINE_STEP_WH = 9
 
 
 def slack_seconds(intake: Intake) -> int:
@@ -90,7 +91,7 @@ def check_gain(
         excess = replace(excess, flat_since=start)
     elif not is_usual or capabilities.clock_state(intake.charger) != "right":
         # A session's last reading may be exact where the others were rounded, and so bring a step's energy with it.
-        is_finer = stored.gain_step_wh and stored.step_wh > excess.step_wh
+        is_finer = stored.gain_step_wh and stored.step_wh > max(excess.step_wh, _FINE_STEP_WH)
         judged = _judge(intake, session, connector, stored if is_finer else excess, gained_wh, start, at)
         excess = replace(excess, wh=0.0, flat_since=None) if is_finer else judged
     if excess != stored:

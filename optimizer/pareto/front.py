@@ -52,7 +52,8 @@ def find_front(problem: Problem, seconds: float, generations: int = _MOST_GENERA
             evolved = search.seeded(
                 flows, first if problem.tapers else solved.mean(axis=0), min(affordable, generations), until
             )
-            flows = np.concatenate((flows, evolved))
+            flows = _best(problem, names, paths, np.concatenate((flows, evolved)))
+            flows = np.concatenate((flows, _chords(problem, names, paths, flows)))
     else:
         plain = search.zhang if problem.pareto.search == "zhang" else search.song
         flows = paths.repair(plain(min(GENERATIONS, 2 * affordable), until)[0], first)
@@ -124,3 +125,19 @@ def _blends(paths: Paths, flows: Floats) -> Floats:
     pairs = pairs[np.argsort(apart, kind="stable")][: max(4, _BLENDED_CELLS // (3 * flows[0].size))]
     blends = [part * flows[pairs[:, 0]] + (1 - part) * flows[pairs[:, 1]] for part in (0.25, 0.5, 0.75)]
     return paths.repair(np.concatenate(blends), flows[0])
+
+
+def _chords(problem: Problem, names: tuple[Objective, ...], paths: Paths, flows: Floats) -> Floats:
+    """With two objectives, a blend of each point's neighbours. It beats one that evolution left behind the front."""
+    if len(names) != 2 or len(flows) < 3:
+        return flows[:0]
+    values = objectives.evaluate(problem, names, paths.power_kw(flows))
+    order = np.argsort(values[:, 0])
+    flows, (first, second) = flows[order], values[order].T
+    # A little before the point itself, so that rounding does not leave the two side by side.
+    part = (1 - _TIE_BREAK) * (first[1:-1] - first[:-2]) / np.maximum(first[2:] - first[:-2], 1e-12)
+    is_behind = second[1:-1] > second[:-2] + part * (second[2:] - second[:-2])
+    if not is_behind.any():
+        return flows[:0]
+    share = part[is_behind, None, None]
+    return paths.repair((1 - share) * flows[:-2][is_behind] + share * flows[2:][is_behind], flows[0])

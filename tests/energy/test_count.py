@@ -80,7 +80,7 @@ def test_each_kind_of_fault_has_its_energy_and_its_quality(given, expected):
 def test_twice_the_rating_is_doubtful_however_small_its_steps():
     counted = count(evidence(0, *(123 * step for step in range(1, 361)), seconds=10))
     assert counted.quality == "doubtful"
-    assert counted.wh <= 1.2 * KW * 1000 + 1500
+    assert counted.wh <= 1.2 * KW * 1000 + 1700
 
 
 @pytest.mark.parametrize("step_wh", [1, 100, 1000])
