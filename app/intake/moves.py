@@ -2,8 +2,6 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
-
 from app.energy.evidence import Sample
 from app.intake import metering, needs, registers
 from app.intake.batch import Intake
@@ -43,7 +41,7 @@ def signal(intake: Intake, connector: Connector, what: Signal, at: datetime, abo
         case Move.PRESUME_END if running is not None:
             close(intake, running, at, _PRESUMED_BECAUSE[what], inferred=True)
         case Move.REOPEN:
-            _reopen(intake, connector, about or _last_on(intake, connector))
+            _reopen(intake, connector, about or registers.last_session(intake, connector))
         case Move.FORGET_END:
             connector.last_end = None
 
@@ -113,7 +111,7 @@ def _take_seat(intake: Intake, session: Session, connector: Connector) -> None:
         before_wh=registers.before_wh(connector, session.started_at),
         has_siblings=len(intake.charger.connectors) > 1 or None,
     )
-    registers.pass_back(intake, connector, session.meter_start_wh, session.started_at, before=session)
+    registers.pass_back(intake, registers.last_session(intake, connector), session.meter_start_wh, session.started_at)
     if session.ended_at is None:
         connector.last_end = None
         registers.forget(connector)
@@ -129,6 +127,7 @@ def _supersede(intake: Intake, new: Session, running: Session) -> None:
     if running.reference and new.started_at < max(running.started_at, running.metered_at) - _STAMPS_DIFFER:
         _set_clock_right(intake, new)
     close(intake, running, new.started_at, "superseded", inferred=True)
+    registers.pass_back(intake, running, new.meter_start_wh, new.started_at)
 
 
 def _is_replayed(intake: Intake, new: Session, running: Session) -> bool:
@@ -160,15 +159,11 @@ def _open_unannounced(intake: Intake, connector: Connector, at: datetime) -> Non
     learn_need(intake, session)
 
 
-def _last_on(intake: Intake, connector: Connector) -> Session | None:
-    query = select(Session).filter_by(charger_id=intake.charger.id, connector_id=connector.id)
-    return intake.db.scalar(query.order_by(Session.ended_at.desc(), Session.id.desc()).limit(1))
-
-
 def _reopen(intake: Intake, connector: Connector, session: Session | None) -> None:
     connector.last_end = None
     if session is not None and session.end_inferred:
         intake.active.append(session)
+        registers.forget(connector)
         session.ended_at, session.end_reason, session.end_inferred = None, None, False
         recount.note(session, stop=None, after_wh=None)
         if session.correction is not None:

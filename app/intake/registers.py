@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import select
-
 from app.energy.tab import Tab
 from app.intake.batch import Intake
 from app.models import Connector, Session
@@ -61,21 +59,19 @@ def left_by(connector: Connector, session: Session, running: Sequence[Session]) 
         return
     zeros = tab.position.zeros
     is_per_session = zeros[:1] == (0,) or (0 in zeros and session.meter_start_wh == 0)
-    connector.register = {"at": session.ended_at.isoformat(), "per_session": is_per_session}
+    connector.register = {"at": session.ended_at.isoformat(), "per_session": is_per_session, "session": session.id}
     if zeros and tab.has_its_end and not tab.by_intervals:
         connector.register = connector.register | {"wh": tab.position.register_wh}
 
 
-def pass_back(
-    intake: Intake, connector: Connector, register_wh: float | None, at: datetime, before: Session | None = None
-) -> None:
-    """Tells the connector's last session where the register stood after it, if it ended with no good reading."""
-    if not register_wh:
-        return
-    earlier = select(Session).filter_by(charger_id=intake.charger.id, connector_id=connector.id)
-    earlier = earlier.where(Session.id < before.id) if before else earlier
-    last = intake.db.scalar(earlier.order_by(Session.id.desc()).limit(1))
-    if last is None or last.tab is None or last.ended_at is None or last.ended_at > at + _SAME_TIME:
+def last_session(intake: Intake, connector: Connector) -> Session | None:
+    number = (connector.register or {}).get("session")
+    return intake.db.get(Session, number) if number else None
+
+
+def pass_back(intake: Intake, last: Session | None, register_wh: float | None, at: datetime) -> None:
+    """Tells a connector's last session where the register stood after it, if it ended with no good reading."""
+    if not register_wh or last is None or last.tab is None or last.ended_at is None or last.ended_at > at + _SAME_TIME:
         return
     if not Tab.from_json(last.tab).has_its_end and "after_wh" not in recount.facts_of(last):
         recount.note(last, after_wh=register_wh)

@@ -49,7 +49,7 @@ def of_idle_readings(intake: Intake, connector: Connector, measurements: Sequenc
             return
         if register_wh:
             if stages.stage(connector, None) == stages.Stage.PRESUMED_OVER:
-                registers.pass_back(intake, connector, register_wh, at)
+                registers.pass_back(intake, registers.last_session(intake, connector), register_wh, at)
             registers.read_idle(connector, register_wh, at)
 
 
