@@ -1,4 +1,4 @@
-# Put POSTGRES_PASSWORD, REDIS_PASSWORD and CHARGELOOM_ADMIN_KEY in .env first. See docs/deployment.md.
+# Put POSTGRES_PASSWORD, REDIS_PASSWORD and CHARGELOOM_ADMIN_KEY in .env first. See docs/reference/deployment.md.
 
 x-chargeloom: &chargeloom
   build: .

@@ -11,7 +11,7 @@ import pytest
 from tests.harness import KEY, ROOT, Operator, Process, Server, environment, free_port
 from tests.wire import Wire, basic
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_every_test_that_the_docs_name_exists():
@@ -21,7 +21,7 @@ def test_every_test_that_the_docs_name_exists():
     assert [name for name in named if f"def {name}(" not in written] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         text = (page.parent / path if path else page).read_text(errors="replace")
@@ -78,7 +78,7 @@ async def test_the_examples_run_against_a_charger(tmp_path):
 
 @pytest.mark.slow
 async def test_the_trial_certificates_let_a_charger_in(tmp_path):
-    (script,), port = examples("docs/security.md", "ec="), free_port()
+    (script,), port = examples("docs/reference/security.md", "ec="), free_port()
     script = script.replace("9443", str(port)).replace("chargeloom serve", "exec chargeloom serve")
     server = Process(["bash", "-ec", script], tmp_path / "log", shell_environment(tmp_path, admin_key=KEY), tmp_path)
     try:

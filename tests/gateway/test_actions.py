@@ -68,7 +68,7 @@ async def test_every_call_that_a_charger_can_make_gets_a_valid_reply(wire, versi
 
 
 def test_the_docs_list_every_action():
-    table = (ROOT / "docs/commands.md").read_text().partition("## Every action")[2]
+    table = (ROOT / "docs/reference/commands.md").read_text().partition("## Every action")[2]
     assert {action for each in DIALECTS for action in schemas(each.protocol)} - set(re.findall(r"\w+", table)) == set()
 
 
