@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from scipy.stats import ks_2samp, spearmanr, wasserstein_distance
 
-from app.behaviour.fitting import fit
 from app.files.sessions import SessionOptions, read_sessions
-from app.sizing.study import MONDAY
+from app.studies.behaviour.fitting import fit
+from app.studies.sizing.study import MONDAY
 
 SETS = {
     "Caltech": ("acn_caltech_*.csv", "America/Los_Angeles", 6.656),

@@ -9,8 +9,8 @@ import tempfile
 from pathlib import Path
 
 from simulator.station import Quirks
-from tests.commissioning.bench import Bench, took
 from tests.harness import TAG, Operator, Server, eventually
+from tests.operations.commissioning.bench import Bench, took
 
 _UNASKED = {"takes_triggers": False, "sample_seconds": 60}
 _CHARGERS = {

@@ -8,7 +8,7 @@ import sys
 import time
 from multiprocessing import Pool
 
-from tests.control.world import run_sequence
+from tests.live.control.world import run_sequence
 
 
 def attempt(seed):

@@ -11,9 +11,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from app import schema
-from app.stack.postgres import Postgres
-from tests.energy.faulty_sessions import KINDS, SESSIONS_EACH, run_sessions
+from app.server.stack.postgres import Postgres
+from app.store import migrate
+from tests.records.energy.faulty_sessions import KINDS, SESSIONS_EACH, run_sessions
 
 
 def main():
@@ -27,7 +27,7 @@ def main():
         postgres = Postgres(Path(folder) / "postgres")
         postgres.start()
         try:
-            schema.migrate(postgres.url)
+            migrate.migrate(postgres.url)
             seeds = range(options.first, options.first + options.count // SESSIONS_EACH)
             outcomes = asyncio.run(run_sessions(postgres.url, seeds))
         finally:

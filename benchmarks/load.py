@@ -11,12 +11,12 @@ import numpy as np
 import psutil
 import psycopg
 
-from app.chargers.passwords import hash_password
 from app.cli.demo import TARIFF
-from app.db import Db, connect
-from app.models import Charger, Connector
-from app.stack.postgres import running_url
-from app.steps import ZERO, Steps
+from app.core.steps import ZERO, Steps
+from app.records.chargers.passwords import hash_password
+from app.server.stack.postgres import running_url
+from app.store.db import Db, connect
+from app.store.models import Charger, Connector
 from tests.harness import KW_PER_AMP, PASSWORD, TAG, iso
 
 _SAMPLES = [

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from app.clock import moment
-from app.sizing import lucheng
-from app.sizing.study import MONDAY, Trial, arrivals
-from app.sizing.week import Week
-from app.tariffs.tariff import midnight
+from app.core.clock import moment
+from app.records.tariffs.tariff import midnight
+from app.studies.sizing import lucheng
+from app.studies.sizing.study import MONDAY, Trial, arrivals
+from app.studies.sizing.week import Week
 from optimizer import Battery, Car, ParetoSettings, Problem
 from optimizer.generation import SolarModel, WindModel
 from optimizer.windows import window_hours

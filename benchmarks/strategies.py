@@ -13,9 +13,9 @@ from statistics import fmean
 from zoneinfo import ZoneInfo
 
 from app.files.sessions import SessionOptions, read_sessions
-from app.replay.results import compare
-from app.replay.setting import Setting
-from app.tariffs.tariff import Tariff
+from app.records.tariffs.tariff import Tariff
+from app.studies.replay.inputs import ReplayInputs
+from app.studies.replay.results import compare
 
 MONTHS = range(6, 13)
 SITES = {
@@ -60,7 +60,7 @@ def replay(folder, site, month, needs, strategies):
         datetime(2019 + (each - 1) // 12, (each - 1) % 12 + 1, 1, tzinfo=zone).timestamp()
         for each in (month, month + 1)
     )
-    setting = Setting(visits(folder, site), start, end, zone, TARIFF, capacity_kw=1000, needs=needs)
+    setting = ReplayInputs(visits(folder, site), start, end, zone, TARIFF, capacity_kw=1000, needs=needs)
     return {name: outcome.summary for name, outcome in compare(setting, strategies).items()}
 
 

@@ -1,11 +1,11 @@
-"""Runs on the connection that `app.schema` passes in, or, from Alembic's own command, on CHARGELOOM_DATABASE_URL."""
+"""Runs on the connection that `app.store.migrate` passes in or, from Alembic's command, on CHARGELOOM_DATABASE_URL."""
 
 from alembic import context
 from sqlalchemy import Connection
 
-from app.db import connect
-from app.models import Base
-from app.settings import load_settings
+from app.core.settings import load_settings
+from app.store.db import connect
+from app.store.models import Base
 
 
 def _migrate(connection: Connection) -> None:

@@ -1,7 +1,7 @@
 import psycopg
 import pytest
 
-from app.stack.postgres import Postgres
+from app.server.stack.postgres import Postgres
 from tests.fleet import Fleet
 from tests.harness import Operator, Server, unique
 from tests.wire import Wire

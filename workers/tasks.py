@@ -7,11 +7,11 @@ from functools import cache
 from celery.signals import setup_logging
 from sqlalchemy import Engine
 
-from app.db import UNAVAILABLE, connect
-from app.planning import planner
-from app.planning.queue import PLAN_TASK, REPLAY_TASK, make_celery
-from app.settings import load_settings
-from app.upkeep import logs
+from app.core import logs
+from app.core.settings import load_settings
+from app.live.planning import planner
+from app.live.planning.queue import PLAN_TASK, REPLAY_TASK, make_celery
+from app.store.db import UNAVAILABLE, connect
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def plan_site(site_id: str) -> None:
 
 @app.task(name=REPLAY_TASK)
 def run_replay(replay_id: int) -> None:
-    from app.replay import runner  # Its charts are slow to import, and most workers never draw one.
+    from app.studies.replay import runner  # Its charts are slow to import, and most workers never draw one.
 
     logs.context.set({"replay": str(replay_id)})
     try:

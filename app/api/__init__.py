@@ -7,9 +7,9 @@ from app.api import (
     chargers,
     commands,
     commissioning,
-    events,
     generators,
     keys,
+    notices,
     plans,
     prices,
     replays,
@@ -23,7 +23,7 @@ from app.api import (
 )
 
 router = APIRouter(prefix="/api/v1")
-for subject in (sites, wiring, prices, plans, replays, chargers, commands, tokens, sessions, events, webhooks, keys):
+for subject in (sites, wiring, prices, plans, replays, chargers, commands, tokens, sessions, notices, webhooks, keys):
     router.include_router(subject.router)
 router.include_router(chargers.unknown_router)
 router.include_router(views.router)

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query, Request
 
-from app.access.callers import Caller
-from app.paging import Paging
-from app.runtime import Runtime
-from app.values import Name
+from app.core.values import Name
+from app.operations.runtime import Runtime
+from app.records.access.callers import Caller
+from app.store.paging import Paging
 
 
 async def runtime_of(request: Request) -> Runtime:
@@ -25,3 +25,9 @@ Who = Annotated[Caller, Depends(_caller)]
 Id = Annotated[Name, Path()]
 Number = Annotated[int, Path(ge=0, lt=2**63)]
 Pages = Annotated[Paging, Query()]
+
+
+def origin(request: Request) -> str:
+    """Where chargers and phones reach this server."""
+    public_url: str | None = request.app.state.runtime.settings.public_url
+    return (public_url or str(request.base_url)).rstrip("/")

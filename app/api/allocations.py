@@ -3,13 +3,13 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from app.allocation import tickets
-from app.allocation.schema import AllocationBody, AllocationFilter, AllocationView
 from app.api.access import Id, Number, Server
 from app.api.guard import needs, router_of
-from app.behaviour import history
-from app.behaviour.model import Behaviour
-from app.paging import Page
+from app.operations.allocation import tickets
+from app.operations.allocation.bodies import AllocationBody, AllocationFilter, AllocationView
+from app.store.paging import Page
+from app.studies.behaviour import history
+from app.studies.behaviour.model import Behaviour
 
 router = router_of("/sites/{site}", "allocation")
 

@@ -5,16 +5,17 @@ from fastapi import Query, Request
 
 from app.api.access import Id, Number, Pages, Server, Who
 from app.api.guard import needs, router_of
-from app.chargers import limits, registry, unknown
-from app.chargers.limits import LimitBody, LimitView
-from app.chargers.passwords import hash_password
-from app.chargers.schema import ChargerBody, ChargerFilter, ChargerView, OrphanStopView, ProfileView
-from app.chargers.unknown import UnknownView
-from app.commands import transfers
-from app.commands.transfers import TransferView
-from app.messages import search
-from app.messages.search import MessageFilter, MessageView
-from app.paging import Page
+from app.operations.ocpp_log import search
+from app.operations.ocpp_log.search import MessageFilter, MessageView
+from app.operations.setup import chargers
+from app.records.chargers import limits, transfers, unknown
+from app.records.chargers.bodies import ChargerBody, ChargerFilter, ChargerView, OrphanStopView, ProfileView
+from app.records.chargers.limits import LimitBody, LimitView
+from app.records.chargers.lookup import get_charger
+from app.records.chargers.passwords import hash_password
+from app.records.chargers.transfers import TransferView
+from app.records.chargers.unknown import UnknownView
+from app.store.paging import Page
 
 router = router_of("/chargers", "chargers")
 unknown_router = router_of("/unknown-chargers", "chargers")
@@ -22,7 +23,7 @@ unknown_router = router_of("/unknown-chargers", "chargers")
 
 @router.get("", openapi_extra=needs(own_sites=True))
 async def list_chargers(server: Server, caller: Who, wanted: Annotated[ChargerFilter, Query()]) -> Page[ChargerView]:
-    return await server.database.run(registry.list_all, caller, wanted)
+    return await server.database.run(chargers.list_all, caller, wanted)
 
 
 @router.put("/{charger}", openapi_extra=needs(own_sites=True))
@@ -30,46 +31,46 @@ async def put_charger(server: Server, caller: Who, request: Request, charger: Id
     """Register a charger, or replace its description. It then connects to `/ocpp/{charger}`."""
     hashed = None
     if body.password:
-        present = await server.database.run(registry.password_hash_of, charger)
+        present = await server.database.run(chargers.password_hash_of, charger)
         hashed = await asyncio.to_thread(hash_password, body.password.get_secret_value(), present)
-    registered = await server.database.run(registry.put, caller, charger, body, hashed, server.clock.now())
+    registered = await server.database.run(chargers.put, caller, charger, body, hashed, server.clock.now())
     request.state.site_id = registered.site
     return registered
 
 
 @router.get("/{charger}")
 async def read_charger(server: Server, charger: Id) -> ChargerView:
-    return await server.database.run(registry.read, charger)
+    return await server.database.run(chargers.read, charger)
 
 
 @router.delete("/{charger}", status_code=204)
 async def delete_charger(server: Server, charger: Id) -> None:
     """For a charger that is off the site's wiring. Refused while a session runs; its past sessions are kept."""
-    await server.database.run(registry.delete, charger)
+    await server.database.run(chargers.delete, charger)
 
 
 @router.post("/{charger}/release", openapi_extra=needs("operator"))
 async def release_charger(server: Server, charger: Id) -> ChargerView:
     """Give an offline charger's share to the others. Be sure that it draws nothing."""
-    return await server.database.run(registry.release, charger, server.clock.now())
+    return await server.database.run(chargers.release, charger, server.clock.now())
 
 
 @router.post("/{charger}/trust", openapi_extra=needs("operator"))
 async def trust_charger(server: Server, charger: Id) -> ChargerView:
     """Stop counting a charger that overdrew at its rating."""
-    return await server.database.run(registry.trust, charger)
+    return await server.database.run(chargers.trust, charger)
 
 
 @router.get("/{charger}/profiles")
 async def list_profiles(server: Server, charger: Id, paging: Pages) -> Page[ProfileView]:
     """What it was sent and how it answered, newest first."""
-    return await server.database.run(registry.list_profiles, charger, paging)
+    return await server.database.run(chargers.list_profiles, charger, paging)
 
 
 @router.get("/{charger}/orphan-stops")
 async def list_orphan_stops(server: Server, charger: Id, paging: Pages) -> Page[OrphanStopView]:
     """Stops that matched no session, newest first."""
-    return await server.database.run(registry.list_orphan_stops, charger, paging)
+    return await server.database.run(chargers.list_orphan_stops, charger, paging)
 
 
 @router.get("/{charger}/messages")
@@ -81,7 +82,7 @@ async def list_messages(server: Server, charger: Id, wanted: Annotated[MessageFi
 @router.get("/{charger}/transfers")
 async def list_transfers(server: Server, charger: Id, paging: Pages) -> Page[TransferView]:
     """Firmware updates and uploads of logs, newest first."""
-    return await server.database.run(lambda db: transfers.list_all(db, registry.get_charger(db, charger).id, paging))
+    return await server.database.run(lambda db: transfers.list_all(db, get_charger(db, charger).id, paging))
 
 
 @router.put("/{charger}/connectors/{connector}/limit", openapi_extra=needs("operator"))

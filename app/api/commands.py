@@ -6,10 +6,11 @@ from fastapi import Query, Request
 from app.api.access import Id, Server, Who
 from app.api.guard import needs, router_of
 from app.api.problems import COMMAND_RESPONSES
-from app.commands import reservations, run
-from app.commands.reservations import ReservationFilter, ReservationView
-from app.commands.schema import COMMANDS, Answer, Command
-from app.paging import Page
+from app.operations.commands import run
+from app.records.chargers import reservations
+from app.records.chargers.commands import COMMANDS, Answer, Command
+from app.records.chargers.reservations import ReservationFilter, ReservationView
+from app.store.paging import Page
 
 router = router_of("", "commands")
 

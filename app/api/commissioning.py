@@ -1,7 +1,7 @@
 from app.api.access import Id, Server
 from app.api.guard import needs, router_of
-from app.commissioning import runs
-from app.commissioning.schema import ApplyBody, CommissionBody, CommissionView
+from app.operations.commissioning import runs
+from app.operations.commissioning.bodies import ApplyBody, CommissionBody, CommissionView
 
 router = router_of("/chargers/{charger}/commission", "commissioning")
 

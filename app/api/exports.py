@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from app.files.spreadsheet import as_csv
-from app.paging import Page, Paging
+from app.store.paging import Page, Paging
 
 Filter = TypeVar("Filter", bound=Paging)
 

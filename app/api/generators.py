@@ -8,10 +8,11 @@ from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_file, uploaded
 from app.api.wiring import ForecastView
 from app.files.generation import GenerationOptions, read_generation
-from app.models import GenerationForecast, Generator
-from app.paging import Between, Page
-from app.sites import generators, parts, sites
-from app.sites.generators import GeneratorBody, GeneratorView
+from app.operations.setup import sites
+from app.records.sites import generators, parts
+from app.records.sites.generators import GeneratorBody, GeneratorView
+from app.store.models import GenerationForecast, Generator
+from app.store.paging import Between, Page
 
 router = router_of("/sites/{site}/generators", "solar and wind")
 

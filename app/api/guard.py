@@ -16,20 +16,20 @@ from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 from sqlalchemy import select
 
-from app.access import audit
-from app.access.callers import Caller, Role
-from app.access.proxies import address_of
 from app.api import problems
 from app.api.access import runtime_of
-from app.api.bodies import MOST_JSON_BYTES, Parsed, read_body
+from app.api.body_reader import MOST_JSON_BYTES, Parsed, read_body
 from app.api.identity import identify
-from app.db import UNAVAILABLE, Db
-from app.errors import ForbiddenError, UserError
+from app.core import logs, metrics
+from app.core.errors import ForbiddenError, UserError
+from app.core.redaction import redact_json
+from app.core.values import is_name
 from app.files.text import decode
-from app.models import Charger, Session
-from app.redaction import redact_json
-from app.upkeep import logs, metrics
-from app.values import is_name
+from app.records.access import audit
+from app.records.access.callers import Caller, Role
+from app.records.access.proxies import address_of
+from app.store.db import UNAVAILABLE, Db
+from app.store.models import Charger, Session
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 

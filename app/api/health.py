@@ -8,9 +8,9 @@ from pydantic import BaseModel
 from sqlalchemy import select
 
 from app.api.access import Server
-from app.db import UNAVAILABLE
-from app.planning.queue import BrokerError, worker_answers
-from app.runtime import Runtime
+from app.live.planning.queue import BrokerError, worker_answers
+from app.operations.runtime import Runtime
+from app.store.db import UNAVAILABLE
 
 router = APIRouter(tags=["health"])
 

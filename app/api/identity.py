@@ -5,12 +5,12 @@ import logging
 from fastapi import HTTPException
 from starlette.requests import HTTPConnection
 
-from app.access import keys, sign_ins
-from app.access.callers import Caller
-from app.access.proxies import address_of
-from app.access.throttle import network_of
-from app.runtime import Runtime
-from app.upkeep import metrics
+from app.core import metrics
+from app.operations.runtime import Runtime
+from app.records.access import keys, sign_ins
+from app.records.access.callers import Caller
+from app.records.access.proxies import address_of
+from app.records.access.throttle import network_of
 
 log = logging.getLogger(__name__)
 

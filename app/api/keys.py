@@ -3,14 +3,14 @@ from typing import Annotated
 from fastapi import Query
 from pydantic import BaseModel
 
-from app.access import audit, keys
-from app.access.audit import AuditFilter, AuditView
-from app.access.callers import Role
-from app.access.keys import KeyBody, KeyView, NewKey
 from app.api.access import Number, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
-from app.paging import Page
+from app.records.access import audit, keys
+from app.records.access.audit import AuditFilter, AuditView
+from app.records.access.callers import Role
+from app.records.access.keys import KeyBody, KeyView, NewKey
+from app.store.paging import Page
 
 router = router_of("", "keys and audit")
 

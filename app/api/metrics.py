@@ -2,7 +2,7 @@ from fastapi.responses import PlainTextResponse
 
 from app.api.access import Server
 from app.api.guard import router_of
-from app.upkeep import gauges
+from app.operations.upkeep import gauges
 
 router = router_of("", "health")
 

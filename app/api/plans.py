@@ -1,9 +1,9 @@
 from app.api.access import Id, Number, Pages, Server
 from app.api.guard import needs, router_of
-from app.paging import Page
-from app.planning import fronts, plans
-from app.planning.fronts import ChoiceBody, PlanFront
-from app.planning.plans import PlanSummary, PlanView
+from app.operations import fronts, plans
+from app.operations.fronts import ChoiceBody, PlanFront
+from app.operations.plans import PlanSummary, PlanView
+from app.store.paging import Page
 from optimizer import ParetoSettings
 
 router = router_of("/sites/{site}", "plans")

@@ -11,8 +11,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from app import errors
-from app.db import UNAVAILABLE
+from app.core import errors
+from app.store.db import UNAVAILABLE
 
 log = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@ from fastapi.responses import HTMLResponse
 
 from app.api.access import Id, Number, Pages, Server
 from app.api.guard import needs, router_of
-from app.paging import Page
-from app.replay import jobs
-from app.replay.jobs import ReplayBody, ReplayView
+from app.store.paging import Page
+from app.studies.replay import jobs
+from app.studies.replay.jobs import ReplayBody, ReplayView
 
 router = router_of("/sites/{site}/replays", "replays")
 

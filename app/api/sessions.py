@@ -5,12 +5,13 @@ from fastapi import Query
 from app.api.access import Number, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
-from app.paging import Page
-from app.sessions import corrections, progress, records
-from app.sessions.corrections import EnergyBody
-from app.sessions.needs import Need, NeedBody
-from app.sessions.progress import Progress
-from app.sessions.records import CostView, ReadingView, Record, SessionFilter, SessionView
+from app.operations.status import progress
+from app.operations.status.progress import Progress
+from app.records.sessions import corrections, views
+from app.records.sessions.corrections import EnergyBody
+from app.records.sessions.needs import Need, NeedBody
+from app.records.sessions.views import CostView, ReadingView, Record, SessionFilter, SessionView
+from app.store.paging import Page
 
 router = router_of("/sessions", "sessions")
 
@@ -18,29 +19,29 @@ router = router_of("/sessions", "sessions")
 @router.get("", openapi_extra=needs(own_sites=True))
 async def list_sessions(server: Server, caller: Who, wanted: Annotated[SessionFilter, Query()]) -> Page[SessionView]:
     """Newest first."""
-    return await server.database.run(records.list_all, caller, wanted)
+    return await server.database.run(views.list_all, caller, wanted)
 
 
 @router.get(".csv", response_class=CsvResponse, openapi_extra=needs(own_sites=True))
 async def export_sessions(server: Server, caller: Who, wanted: Annotated[SessionFilter, Query()]) -> CsvResponse:
-    return await export("sessions", Record, wanted, lambda page: server.database.run(records.list_all, caller, page))
+    return await export("sessions", Record, wanted, lambda page: server.database.run(views.list_all, caller, page))
 
 
 @router.get("/{id}")
 async def read_session(server: Server, id: Number) -> SessionView:
-    return await server.database.run(records.read, id)
+    return await server.database.run(views.read, id)
 
 
 @router.delete("/{id}", status_code=204)
 async def delete_session(server: Server, id: Number) -> None:
     """Erase a finished session and its readings."""
-    await server.database.run(records.delete, id)
+    await server.database.run(views.delete, id)
 
 
 @router.get("/{id}/cost")
 async def read_cost(server: Server, id: Number) -> CostView:
     """A finished session's energy at each price that was then in force."""
-    return await server.database.run(records.read_cost, id)
+    return await server.database.run(views.read_cost, id)
 
 
 @router.put("/{id}/energy", openapi_extra=needs("operator"))
@@ -57,35 +58,35 @@ async def restore_energy(server: Server, id: Number) -> None:
 
 @router.get("/{id}/readings")
 async def list_readings(server: Server, id: Number, paging: Pages) -> Page[ReadingView]:
-    return await server.database.run(records.list_readings, id, paging)
+    return await server.database.run(views.list_readings, id, paging)
 
 
 @router.put("/{id}/need", openapi_extra=needs("operator"))
 async def put_need(server: Server, id: Number, body: NeedBody) -> Need:
     """Answers with the need now in force, and where each part of it comes from."""
-    return await server.database.run(records.put_need, id, body, server.clock.now())
+    return await server.database.run(views.put_need, id, body, server.clock.now())
 
 
 @router.get("/{id}/need")
 async def read_need(server: Server, id: Number) -> Need:
-    return await server.database.run(records.read_need, id)
+    return await server.database.run(views.read_need, id)
 
 
 @router.delete("/{id}/need", status_code=204, openapi_extra=needs("operator"))
 async def delete_need(server: Server, id: Number) -> None:
     """Go back to what the car, the token or the site says."""
-    await server.database.run(records.put_need, id, None, server.clock.now())
+    await server.database.run(views.put_need, id, None, server.clock.now())
 
 
 @router.put("/{id}/charge-now", status_code=204, openapi_extra=needs("operator"))
 async def charge_now(server: Server, id: Number) -> None:
     """Charge it as soon as can be without leaving another car short, whatever that costs."""
-    await server.database.run(records.set_charge_now, id, wanted=True)
+    await server.database.run(views.set_charge_now, id, wanted=True)
 
 
 @router.delete("/{id}/charge-now", status_code=204, openapi_extra=needs("operator"))
 async def stop_charging_now(server: Server, id: Number) -> None:
-    await server.database.run(records.set_charge_now, id, wanted=False)
+    await server.database.run(views.set_charge_now, id, wanted=False)
 
 
 @router.get("/{id}/progress")

@@ -5,21 +5,21 @@ from contextlib import suppress
 
 from fastapi import HTTPException, WebSocket, WebSocketDisconnect
 
-from app.access import audit
-from app.access.callers import Caller
-from app.access.proxies import address_of
 from app.api import problems
 from app.api.access import Id, Server
 from app.api.guard import needs, router_of
 from app.api.identity import identify
-from app.db import UNAVAILABLE
-from app.errors import UserError
+from app.core.errors import UserError
+from app.core.values import is_name
 from app.files.text import read_model
-from app.runtime import Runtime
-from app.sites import sites
-from app.tracking import setpoints
-from app.tracking.setpoints import Flexibility, SetpointBody, SetpointView, SolarBody
-from app.values import is_name
+from app.live.tracking import setpoints
+from app.live.tracking.setpoints import Flexibility, SetpointBody, SetpointView, SolarBody
+from app.operations.runtime import Runtime
+from app.operations.setup import sites
+from app.records.access import audit
+from app.records.access.callers import Caller
+from app.records.access.proxies import address_of
+from app.store.db import UNAVAILABLE
 
 router = router_of("/sites/{site}", "setpoints")
 

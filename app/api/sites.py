@@ -5,11 +5,13 @@ from fastapi import Query
 from app.api.access import Id, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
-from app.paging import Page
-from app.sites import reports, sites, status
-from app.sites.reports import Report, ReportFilter
-from app.sites.sites import SiteBody, SiteView
-from app.sites.status import SiteStatus
+from app.operations import bills
+from app.operations.bills import Report, ReportFilter
+from app.operations.setup import sites
+from app.operations.status import site_status
+from app.operations.status.site_status import SiteStatus
+from app.records.sites.bodies import SiteBody, SiteView
+from app.store.paging import Page
 
 router = router_of("/sites", "sites")
 
@@ -39,18 +41,18 @@ async def delete_site(server: Server, site: Id) -> None:
 @router.get("/{site}/status")
 async def read_status(server: Server, site: Id) -> SiteStatus:
     """What is reserved on each circuit and phase, the billed peak, and alerts."""
-    return await server.database.run(status.read, site, server.clock)
+    return await server.database.run(site_status.read, site, server.clock)
 
 
 @router.get("/{site}/reports")
 async def list_reports(server: Server, site: Id, wanted: Annotated[ReportFilter, Query()]) -> Page[Report]:
     """The bill for each billing period, and the saving against uncontrolled charging. Newest first."""
-    return await server.database.run(reports.list_all, site, wanted, server.clock.now())
+    return await server.database.run(bills.list_all, site, wanted, server.clock.now())
 
 
 @router.get("/{site}/reports.csv", response_class=CsvResponse)
 async def export_reports(server: Server, site: Id, wanted: Annotated[ReportFilter, Query()]) -> CsvResponse:
     now = server.clock.now()
     return await export(
-        "reports", Report, wanted, lambda page: server.database.run(reports.list_all, site, page, now), 12
+        "reports", Report, wanted, lambda page: server.database.run(bills.list_all, site, page, now), 12
     )

@@ -3,15 +3,15 @@ from typing import Annotated
 
 from fastapi import Path, Query, Request
 
-from app import tokens
 from app.api.access import Server
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, read_file
-from app.files.tokens import TokenOptions, read_tokens
-from app.paging import Page
-from app.tokens import Imported, TokenBody, TokenFilter, TokenView
-from app.values import Name
+from app.core.values import Name
+from app.records.access import tokens
+from app.records.access.token_file import TokenOptions, read_tokens
+from app.records.access.tokens import Imported, TokenBody, TokenFilter, TokenView
+from app.store.paging import Page
 
 router = router_of("/tokens", "tokens")
 

@@ -8,14 +8,15 @@ from typing import Any
 from fastapi import Request
 from pydantic import BaseModel, Field
 
-from app import series
-from app.api.bodies import read_body
-from app.db import Db
-from app.errors import InvalidError
+from app.api.body_reader import read_body
+from app.core.errors import InvalidError
+from app.core.span import Span
 from app.files.series import Quantity, Series, SeriesOptions, read_series
-from app.paging import Between, cursor_after, key_of
-from app.runtime import Runtime
-from app.sites import sites
+from app.operations.runtime import Runtime
+from app.operations.setup import sites
+from app.store import span_tables
+from app.store.db import Db
+from app.store.paging import Between, cursor_after, key_of
 
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 FILE_BODY: dict[str, Any] = {
@@ -53,7 +54,7 @@ async def read_file(request: Request) -> bytes:
     return await read_body(request)
 
 
-def uploaded(upload: Series, spans: Sequence[series.Span], notes: Sequence[str] = ()) -> Uploaded:
+def uploaded(upload: Series, spans: Sequence[Span], notes: Sequence[str] = ()) -> Uploaded:
     values = [float(span.value) for span in spans]
     return Uploaded(
         count=len(spans),
@@ -67,8 +68,8 @@ def uploaded(upload: Series, spans: Sequence[series.Span], notes: Sequence[str] 
 
 
 def page_of_spans(
-    db: Db, table: series.Table, owner: series.Owner, wanted: Between
-) -> tuple[list[series.Span], str | None]:
+    db: Db, table: span_tables.Table, owner: span_tables.Owner, wanted: Between
+) -> tuple[list[Span], str | None]:
     start = key_of(wanted.cursor, datetime.fromisoformat) if wanted.cursor else wanted.start
-    spans = series.spans(db, table, owner, start, wanted.end, wanted.limit + 1)
+    spans = span_tables.spans(db, table, owner, start, wanted.end, wanted.limit + 1)
     return spans[: wanted.limit], cursor_after(spans[-2].end) if len(spans) > wanted.limit else None

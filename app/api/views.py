@@ -6,17 +6,16 @@ from typing import Annotated
 from fastapi import Query, Request
 from pydantic import BaseModel
 
-from app.api.access import Id, Number, Server
+from app.api.access import Id, Number, Server, origin
 from app.api.guard import needs, router_of
 from app.api.prices import PriceOptions, read_prices
 from app.api.uploads import FILE_BODY, Uploaded, uploaded
-from app.console.pages import origin
-from app.drivers import codes
-from app.drivers.codes import DriverCode
-from app.paging import Page
-from app.sites import timeline
-from app.sites.timeline import Level, Timeline
-from app.tariffs.tariff import Tariff
+from app.operations.drivers import codes
+from app.operations.drivers.codes import DriverCode
+from app.operations.status import timeline
+from app.operations.status.timeline import Level, Timeline
+from app.records.tariffs.tariff import Tariff
+from app.store.paging import Page
 
 router = router_of("", "console")
 

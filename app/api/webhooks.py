@@ -1,8 +1,8 @@
 from app.api.access import Id, Pages, Server
 from app.api.guard import needs, router_of
-from app.notices import webhooks
-from app.notices.webhooks import DeliveryView, WebhookBody, WebhookView
-from app.paging import Page
+from app.operations.notices import webhooks
+from app.operations.notices.webhooks import DeliveryView, WebhookBody, WebhookView
+from app.store.paging import Page
 
 router = router_of("/webhooks", "events and webhooks")
 

@@ -8,11 +8,14 @@ from app.api.access import Id, Pages, Server
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
 from app.files.series import POWER, SeriesOptions
-from app.models import Circuit, Curtailment, Load, LoadForecast
-from app.paging import Between, Page
-from app.sites import circuits, loads, parts
-from app.sites.circuits import CircuitBody, CircuitView, CurtailmentBody, CurtailmentView
-from app.sites.loads import LoadBody, LoadView, ReadingBody
+from app.live.intake import load_meters
+from app.live.intake.load_meters import ReadingBody
+from app.operations.setup import circuits
+from app.records.sites import loads, parts
+from app.records.sites.circuits import CircuitBody, CircuitView, CurtailmentBody, CurtailmentView
+from app.records.sites.loads import LoadBody, LoadView
+from app.store.models import Circuit, Curtailment, Load, LoadForecast
+from app.store.paging import Between, Page
 
 router = router_of("/sites/{site}", "circuits and other load")
 
@@ -89,7 +92,7 @@ async def delete_load(server: Server, site: Id, load: Id) -> None:
 @router.put("/loads/{load}/reading", openapi_extra=needs("operator", audited=False))
 async def put_reading(server: Server, site: Id, load: Id, body: ReadingBody) -> LoadView:
     """What the load's meter shows now. Send one more often than its `stale_seconds`."""
-    return await server.database.run(loads.put_reading, site, load, body, server.clock)
+    return await server.database.run(load_meters.put_reading, site, load, body, server.clock)
 
 
 @router.put("/loads/{load}/forecast", openapi_extra=FILE_BODY | needs("operator"))

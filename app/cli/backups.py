@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from app import stack
-from app.errors import StartupError
-from app.settings import load_settings
-from app.upkeep import backup
+from app.core.errors import StartupError
+from app.core.settings import load_settings
+from app.operations.upkeep import backup
+from app.server import stack
 
 
 def back_up(file: Path, data_dir: Path | None) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 
 behaviour = Typer(help="Fit a model of how cars come, and sample synthetic weeks from it.", no_args_is_help=True)
 

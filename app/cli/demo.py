@@ -21,13 +21,13 @@ from zoneinfo import ZoneInfo
 import httpx
 from pydantic import SecretStr
 
-from app import schema
-from app.access import keys
 from app.cli import services
 from app.cli.demo_history import DAYS, add_history
-from app.cli.demo_report import Reporter
-from app.db import Db
-from app.settings import Settings, load_settings
+from app.cli.demo_output import Narrator
+from app.core.settings import Settings, load_settings
+from app.records.access import keys
+from app.store import migrate
+from app.store.db import Db
 from simulator.charger import VirtualCharger
 from simulator.station import Car, Outlet, Station
 
@@ -67,7 +67,7 @@ def run_demo(host: str, port: int, data_dir: Path | None, *, open_browser: bool)
         console = url if settings.admin_key else f"{url}/#key={key}"
 
         def announce() -> None:
-            with schema.transaction(ready.need_database_url()) as connection, Db(connection) as db, db.begin():
+            with migrate.transaction(ready.need_database_url()) as connection, Db(connection) as db, db.begin():
                 add_history(db, SITE, ready.clock.now())
             print(
                 f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on {CAPACITY_KW} kW, OCPP 1.6 and 2.0.1.\n"
@@ -101,7 +101,7 @@ class _Depot:
         self._random = random.Random(1)
         headers = {"Authorization": f"Bearer {key}"}
         self._api = httpx.AsyncClient(base_url=f"{url}/api/v1", headers=headers, timeout=30, trust_env=False)
-        self._reporter = Reporter(ZoneInfo(ZONE), CAPACITY_KW)
+        self._reporter = Narrator(ZoneInfo(ZONE), CAPACITY_KW)
         self._chargers = [
             VirtualCharger(
                 f"demo-{number}",

@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import insert, select
 
-from app.clock import moment
-from app.db import Db
-from app.models import Charger, Demand, Reading, Session, Site, Token
-from app.replay.meter import Meter
-from app.replay.online import run_online
-from app.replay.setting import Setting
-from app.sessions import pricing
-from app.sessions.history import Visit
-from app.sites.demand import QUARTER_SECONDS, Metered
-from app.tariffs.costs import site_tariff
+from app.core.clock import moment
+from app.core.visit import Visit
+from app.records.sessions import pricing
+from app.records.sites.demand import QUARTER_SECONDS, Metered
+from app.records.tariffs.costs import site_tariff
+from app.store.db import Db
+from app.store.models import Charger, Demand, Reading, Session, Site, Token
+from app.studies.replay.inputs import ReplayInputs
+from app.studies.replay.meter import Meter
+from app.studies.replay.online import run_online
 
 DAYS = 28
 END_REASON = "simulated"
@@ -37,7 +37,7 @@ def add_history(db: Db, site_id: str, now: datetime) -> None:
         return
     site, chargers = db.get_one(Site, site_id), db.scalars(select(Charger).filter_by(site_id=site_id)).all()
     zone = ZoneInfo(site.timezone)
-    setting = Setting(_visits(zone, now), 0, now.timestamp(), zone, site_tariff(site), site.capacity_kw)
+    setting = ReplayInputs(_visits(zone, now), 0, now.timestamp(), zone, site_tariff(site), site.capacity_kw)
     meter = run_online(setting, site.strategy, Metered.empty(*setting.span), lambda: None, traced=True)
     _store_sessions(db, meter, chargers)
     quarters = [

@@ -12,7 +12,7 @@ from app.cli import pareto
 from app.cli.behaviour import behaviour
 from app.cli.replay_command import replay
 from app.cli.size import size
-from app.errors import UserError
+from app.core.errors import UserError
 
 cli = typer.Typer(
     help="An OCPP central system that plans a whole charging site for the lowest bill, within its wiring.",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 
 if TYPE_CHECKING:
     from optimizer import ParetoSettings

@@ -11,7 +11,7 @@ from rich.table import Table
 
 from app.cli.pareto import ParetoOptions
 from app.cli.tables import new_table
-from app.errors import InvalidError, UserError
+from app.core.errors import InvalidError, UserError
 from app.files.text import read_file, read_model
 from optimizer import Front, Plan, solve
 from optimizer.problem_file import ProblemFile

@@ -11,18 +11,18 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from app.cli.tables import new_table
-from app.errors import InvalidError, UserError
+from app.core.errors import InvalidError, UserError
+from app.core.steps import Steps
+from app.core.visit import Visit
 from app.files.generation import GenerationOptions, read_generation, to_power
 from app.files.series import POWER, PRICE, Series, SeriesOptions, read_series
 from app.files.sessions import COLUMN_NAMES, SessionOptions, listed, read_sessions
 from app.files.text import read_file, read_model
-from app.replay.results import Outcome, compare
-from app.replay.setting import Setting
-from app.replay.summary import COLUMNS, describe, discharges, rows
-from app.sessions.history import Visit
-from app.sites.generators import GeneratorBody
-from app.steps import Steps
-from app.tariffs.tariff import Tariff
+from app.records.sites.generators import GeneratorBody
+from app.records.tariffs.tariff import Tariff
+from app.studies.replay.inputs import ReplayInputs
+from app.studies.replay.results import Outcome, compare
+from app.studies.replay.summary import COLUMNS, describe, discharges, rows
 from optimizer.battery import TaperSteps
 
 T = TypeVar("T")
@@ -109,7 +109,7 @@ def column_mapping(pairs: Sequence[str]) -> dict[str, str]:
 
 
 def run_replay(
-    title: str, setting: Setting, strategies: Sequence[str], notes: list[str], html: Path | None, *, as_json: bool
+    title: str, setting: ReplayInputs, strategies: Sequence[str], notes: list[str], html: Path | None, *, as_json: bool
 ) -> None:
     setting.check()
     if html is not None and (html.is_dir() or not html.parent.is_dir()):
@@ -127,16 +127,16 @@ def run_replay(
     else:
         _print(setting, outcomes)
     if html is not None:
-        from app.replay import report
+        from app.studies.replay import results_page
 
         try:
-            html.write_text(report.render(title, setting, outcomes, notes), encoding="utf-8", errors="replace")
+            html.write_text(results_page.render(title, setting, outcomes, notes), encoding="utf-8", errors="replace")
         except OSError as error:
             raise InvalidError(f"cannot write {html}: {error.strerror}", "--html") from None
         errors.print(f"The report is in {html}")
 
 
-def _print(setting: Setting, outcomes: Mapping[str, Outcome]) -> None:
+def _print(setting: ReplayInputs, outcomes: Mapping[str, Outcome]) -> None:
     console, table = Console(highlight=False, markup=False, emoji=False), new_table(None, *COLUMNS)
     for row in rows({name: outcome.summary for name, outcome in outcomes.items()}):
         table.add_row(*row)

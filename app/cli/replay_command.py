@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from typer import Argument, Option
 
 from app.cli import pareto
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 
 _DATE = ["%Y-%m-%d"]
 _OUTPUT, _NEEDS, _PRICES, _READING = "Output", "Needs and currents", "Prices", "Reading files"
@@ -100,13 +100,13 @@ def replay(
 ) -> None:
     """Show what past sessions would have cost under each strategy."""
     from app.cli import replay as steps
+    from app.core.steps import ZERO
+    from app.core.values import check_zone
     from app.files.series import SeriesOptions
     from app.files.sessions import SessionOptions
-    from app.replay.setting import NO_PRICES, RealCurrents, Setting, check_strategies
-    from app.replay.site import Batteries, Microgrid
-    from app.sessions.learning import DEFAULT_QUANTILE
-    from app.steps import ZERO
-    from app.values import check_zone
+    from app.records.needs.defaults import DEFAULT_QUANTILE
+    from app.studies.replay.inputs import NO_PRICES, RealCurrents, ReplayInputs, check_strategies
+    from app.studies.replay.microgrid import Batteries, Microgrid
     from optimizer import ParetoSettings
     from optimizer.problem import DEFAULT_BETA
 
@@ -156,7 +156,7 @@ def replay(
     batteries = Batteries(
         discharge, battery_kwh, min_soc_percent, wear_cost_per_kwh, efficiency, steps.taper_steps(taper)
     )
-    setting = Setting(
+    setting = ReplayInputs(
         visits,
         start.replace(tzinfo=zone).timestamp() if start else -inf,
         end.replace(tzinfo=zone).timestamp() if end else inf,

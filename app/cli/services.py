@@ -12,15 +12,15 @@ from pathlib import Path
 from types import FrameType
 from typing import TYPE_CHECKING
 
-from app import schema
-from app.access import keys
-from app.db import Db
-from app.errors import StartupError
-from app.settings import Settings, load_settings
-from app.upkeep import logs
+from app.core import logs
+from app.core.errors import StartupError
+from app.core.settings import Settings, load_settings
+from app.records.access import keys
+from app.store import migrate as tables
+from app.store.db import Db
 
 if TYPE_CHECKING:
-    from app.listening import Port
+    from app.server.listening import Port
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def serve(
     on_start: Callable[[str, Settings], None] | None = None,
 ) -> None:
     """`on_start` is given the server's URL and settings, in place of the usual greeting and log."""
-    from app import listening, stack
+    from app.server import listening, stack
 
     settings = settings or load_settings()
     _prepare_process(settings, quiet=on_start is not None)
@@ -45,12 +45,12 @@ def serve(
 
 
 def gateway(host: str, port: int) -> None:
-    from app import listening
+    from app.server import listening
 
     settings = load_settings()
     _prepare_process(settings)
     settings.need_redis_url()
-    schema.check_current(settings.need_database_url())
+    tables.check_current(settings.need_database_url())
     with listening.ports(host, port, settings) as ports:
         _run_server(settings, ports, None)
 
@@ -73,7 +73,7 @@ def worker() -> None:
 
 
 def migrate() -> None:
-    schema.migrate(load_settings().need_database_url())
+    tables.migrate(load_settings().need_database_url())
     print("The database is up to date.")
 
 
@@ -95,11 +95,11 @@ def _prepare_process(settings: Settings, *, quiet: bool = False) -> None:
 
 
 def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str, Settings], None] | None) -> None:
-    from app import listening, server
-    from app.control.restored import notice_a_restore
-    from app.runtime import Runtime
+    from app.live.control.restored import notice_a_restore
+    from app.operations.runtime import Runtime
+    from app.server import application, listening
 
-    with schema.transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
+    with tables.transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
         key = keys.create_first_key(db) if settings.admin_key is None else None
         if notice_a_restore(db, settings.clock.now()):
             log.warning("this database was restored or moved: chargers count at their ratings until they reconnect")
@@ -114,7 +114,7 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
         say(f"Chargeloom is serving. Console: {url}   API: {url}/docs   Chargers: {chargers}")
 
     runtime = Runtime.of(settings)
-    app = server.create_app(runtime, lambda: (on_start or greet)(ports[0].url, settings))
+    app = application.create_app(runtime, lambda: (on_start or greet)(ports[0].url, settings))
     running = listening.Server(app, settings, ports, before_stop=app.state.before_stop)
     # A full collection that walks all the imported modules stops every socket for a tenth of a second.
     gc.freeze()

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 
 
 def size(
@@ -26,8 +26,8 @@ def size(
 ) -> None:
     """Simulate a week of arrivals at a site, under each way of allocating its connectors."""
     from app.cli import size_steps
-    from app.sizing import lucheng
-    from app.sizing.study import Trial
+    from app.studies.sizing import lucheng
+    from app.studies.sizing.study import Trial
 
     if (site is None) == (example is None):
         raise InvalidError("give either a site file or --example lucheng")

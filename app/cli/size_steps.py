@@ -10,18 +10,19 @@ from zoneinfo import ZoneInfo
 
 from rich.console import Console
 
-from app.behaviour import history
-from app.behaviour.model import Behaviour
 from app.cli.replay import column_mapping, from_file, load_sessions, load_tariff
 from app.cli.tables import new_table
-from app.clock import moment
-from app.errors import InvalidError
+from app.core.clock import moment
+from app.core.errors import InvalidError
+from app.core.values import check_zone
 from app.files.sessions import SessionOptions
 from app.files.text import read_model
-from app.sizing import summary
-from app.sizing.site import Design, SiteFile
-from app.sizing.study import SWEPT, Sweep, Trial, study, usual_sweep
-from app.values import check_zone
+from app.studies.behaviour import history
+from app.studies.behaviour.model import Behaviour
+from app.studies.sizing import summary
+from app.studies.sizing.site import Design
+from app.studies.sizing.site_file import SiteFile
+from app.studies.sizing.study import SWEPT, Sweep, Trial, study, usual_sweep
 
 _MOST_SAMPLED, _MOST_SWEPT = 500_000, 30
 
@@ -105,6 +106,6 @@ def run_size(design: Design, trial: Trial, sweep: Sweep | None, html: Path | Non
         for note in design.notes:
             console.print(f"Note: {note}.")
     if html is not None:
-        from app.sizing import report
+        from app.studies.sizing import results_page
 
-        write(html, report.render(results))
+        write(html, results_page.render(results))

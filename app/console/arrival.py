@@ -10,23 +10,22 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 from sqlalchemy import select
 
-from app import tokens
-from app.access import audit
-from app.access.keys import hash_key, new_key
-from app.access.proxies import address_of
-from app.access.throttle import network_of
-from app.allocation import tickets
-from app.allocation.schema import OPEN, AllocationBody
 from app.api.access import Server
 from app.console import pages, phones
-from app.db import UNAVAILABLE, Db
-from app.drivers import codes
-from app.drivers.wishes import typed_departure, typed_number
-from app.errors import ForbiddenError, InvalidError, NotFoundError, UserError
-from app.models import Site, Ticket
-from app.runtime import Runtime
-from app.sessions.reasons import clock
-from app.values import is_name
+from app.core.errors import ForbiddenError, InvalidError, NotFoundError, UserError
+from app.core.values import is_name
+from app.operations.allocation import tickets
+from app.operations.allocation.bodies import OPEN, AllocationBody
+from app.operations.drivers import codes
+from app.operations.drivers.wishes import typed_departure, typed_number
+from app.operations.runtime import Runtime
+from app.operations.status.reasons import clock
+from app.records.access import audit, tokens
+from app.records.access.keys import hash_key, new_key
+from app.records.access.proxies import address_of
+from app.records.access.throttle import network_of
+from app.store.db import UNAVAILABLE, Db
+from app.store.models import Site, Ticket
 
 router = APIRouter(prefix=f"{codes.PATH}/site", include_in_schema=False)
 

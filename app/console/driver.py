@@ -9,18 +9,18 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from app.access import audit
-from app.access.keys import new_key
-from app.access.proxies import address_of
 from app.api.access import Server
 from app.console import pages, phones
-from app.db import UNAVAILABLE, Db
-from app.drivers import claims, codes, wishes
-from app.errors import InvalidError, NotFoundError, UserError
-from app.models import Revision
-from app.runtime import Runtime
-from app.sessions import progress
-from app.sessions.reasons import clock
+from app.core.errors import InvalidError, NotFoundError, UserError
+from app.operations.drivers import claims, codes, wishes
+from app.operations.runtime import Runtime
+from app.operations.status import progress
+from app.operations.status.reasons import clock
+from app.records.access import audit
+from app.records.access.keys import new_key
+from app.records.access.proxies import address_of
+from app.store.db import UNAVAILABLE, Db
+from app.store.models import Revision
 
 router = APIRouter(prefix=codes.PATH, include_in_schema=False)
 

@@ -8,15 +8,15 @@ from fastapi.responses import JSONResponse
 from pydantic import Field
 from starlette.staticfiles import StaticFiles
 
-from app.access import sign_ins
-from app.access.proxies import is_encrypted
-from app.api.access import Server
-from app.api.bodies import read_body
+from app.api.access import Server, origin
+from app.api.body_reader import read_body
 from app.api.identity import COOKIE, CSRF_HEADER, check_key, signed_in
 from app.console import pages
-from app.errors import ForbiddenError
+from app.core.errors import ForbiddenError
+from app.core.values import Body
 from app.files.text import read_model
-from app.values import Body
+from app.records.access import sign_ins
+from app.records.access.proxies import is_encrypted
 
 router = APIRouter(include_in_schema=False)
 
@@ -67,7 +67,7 @@ async def read_session(request: Request) -> Response:
         "role": caller.role,
         "sites": caller.sites,
         "csrf": sign_ins.csrf_token(request.cookies[COOKIE]),
-        "origin": pages.origin(request),
+        "origin": origin(request),
     }
     return JSONResponse(session, headers={"Cache-Control": "no-store"})
 

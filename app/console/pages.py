@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fastapi import Request, Response
+from fastapi import Response
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -23,9 +23,3 @@ def render(template: str, status: int = 200, policy: str = POLICY, **values: obj
         "Cache-Control": "no-store",
     }
     return HTMLResponse(_TEMPLATES.get_template(template).render(values), status, headers)
-
-
-def origin(request: Request) -> str:
-    """Where chargers and phones reach this server."""
-    public_url: str | None = request.app.state.runtime.settings.public_url
-    return (public_url or str(request.base_url)).rstrip("/")

@@ -7,13 +7,13 @@ from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
 
-from app.access.keys import new_key
-from app.access.proxies import is_encrypted
-from app.access.sign_ins import csrf_token
-from app.api.bodies import read_body
+from app.api.body_reader import read_body
 from app.console import pages
-from app.drivers import codes
-from app.errors import ForbiddenError
+from app.core.errors import ForbiddenError
+from app.operations.drivers import codes
+from app.records.access.keys import new_key
+from app.records.access.proxies import is_encrypted
+from app.records.access.sign_ins import csrf_token
 
 _COOKIE, _COOKIE_SECONDS = "chargeloom_phone", 365 * 86_400
 _MOST_FORM_BYTES = 2048

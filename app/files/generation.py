@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Literal
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 from app.files import units
 from app.files.series import POWER, Quantity, Series, SeriesOptions, read_series
 from app.files.table import normalise

@@ -6,7 +6,7 @@ from decimal import Decimal
 from statistics import median
 from typing import Literal
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 from app.files.table import Table
 from app.files.units import currency
 

@@ -10,13 +10,13 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
+from app.core.span import Span
+from app.core.values import Body, Zone
 from app.files import units
 from app.files.numbers import DecimalMark, read_amounts
 from app.files.table import Table, Wanted, normalise, read_table
 from app.files.times import DateOrder, instant_after, instants, read_times, zone_in_title
-from app.series import Span
-from app.values import Body, Zone
 
 _TIME_NAMES = (
     r"mtu(_.*)?",

@@ -7,12 +7,12 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
+from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean
 from app.files import units
 from app.files.numbers import DecimalMark, read_amounts
 from app.files.table import Table, Wanted, read_table
 from app.files.times import DateOrder, instant_after, instants, read_times, zone_in_title
-from app.sessions.history import USUAL_MAX_KW, Visit, at_least_its_mean
 
 _SAID = "(stated|estimated|requested|planned|expected)"
 _ZONE = "(_?(date|time|at|datetime|timestamp))*(_(utc|gmt|local|cet|cest))*"

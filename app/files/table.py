@@ -12,7 +12,7 @@ from datetime import date, time
 from itertools import islice
 from typing import Literal
 
-from app.errors import InvalidError, TooLargeError
+from app.core.errors import InvalidError, TooLargeError
 from app.files.text import check_size, decode, parse_json
 
 MOST_ROWS = 500_000

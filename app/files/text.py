@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from app.errors import InvalidError, TooLargeError, describe
+from app.core.errors import InvalidError, TooLargeError, describe
 
 MOST_BYTES = 32 * 2**20
 

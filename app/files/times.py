@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from dateutil import parser
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 from app.files.table import Table
 
 DateOrder = Literal["day-first", "month-first"]

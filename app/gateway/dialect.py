@@ -5,11 +5,11 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from app.control.dispatch import Order
-from app.events import Event, Receipt
 from app.gateway.frames import Payload, Reply
-from app.gateway.schemas import Schemas
+from app.gateway.json_schemas import Schemas
 from app.gateway.talk import Performers
+from app.live.control.dispatch import Order
+from app.live.intake.charger_events import Event, Receipt
 
 HEARTBEAT_SECONDS = 120
 

@@ -10,20 +10,20 @@ from urllib.parse import unquote
 from starlette.responses import PlainTextResponse
 from starlette.websockets import WebSocket
 
-from app import changes
-from app.access import certificates, proxies
-from app.access.throttle import Throttle, network_of
-from app.chargers import unknown
-from app.chargers.capabilities import Overrides
-from app.chargers.passwords import hash_password
-from app.db import UNAVAILABLE
+from app.core import metrics
+from app.core.values import is_name
 from app.gateway import v16, v21, v201, wire
 from app.gateway.dialect import Dialect
 from app.gateway.password_check import PasswordCheck
 from app.gateway.register import Known, Register
-from app.runtime import Runtime
-from app.upkeep import metrics
-from app.values import is_name
+from app.operations.runtime import Runtime
+from app.records.access import certificates, proxies
+from app.records.access.throttle import Throttle, network_of
+from app.records.chargers import unknown
+from app.records.chargers.capabilities import Overrides
+from app.records.chargers.passwords import hash_password
+from app.store import on_commit
+from app.store.db import UNAVAILABLE
 
 log = logging.getLogger(__name__)
 
@@ -118,7 +118,7 @@ class Door:
         address = wire.text(proxies.address_of(socket)) or ""
         if known is not None and is_first:
             event = {"source": "server", "type": "ConnectionRefused", "info": why, "address": address}
-            await database.run(changes.publish, "charger.security", now, known.site_id, charger_id, event)
+            await database.run(on_commit.publish, "charger.security", now, known.site_id, charger_id, event)
         elif (
             not known and is_name(charger_id) and not self._strangers.attempt(network_of(address), charger_id.encode())
         ):

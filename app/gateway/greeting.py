@@ -3,11 +3,11 @@
 import asyncio
 import time
 
-from app.chargers.capabilities import Overrides
-from app.events import Receipt
 from app.gateway import setup
 from app.gateway.link import NORMAL, SILENCE_SECONDS, Link
 from app.gateway.site_loop import SiteLoop
+from app.live.intake.charger_events import Receipt
+from app.records.chargers.capabilities import Overrides
 
 BOOT_WAIT_SECONDS = 3.0
 """A charger owes a boot message only after a boot, so it may begin with anything, or with silence."""

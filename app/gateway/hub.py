@@ -7,12 +7,8 @@ from uuid import UUID, uuid4
 
 from starlette.websockets import WebSocket
 
-from app import events
-from app.chargers import presence
-from app.commands.run import Errand
-from app.commands.schema import Answer
-from app.db import UNAVAILABLE
-from app.errors import OfflineError
+from app.core import logs, metrics
+from app.core.errors import OfflineError
 from app.gateway.door import Admitted, Door, refuse
 from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
@@ -20,9 +16,13 @@ from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.site_loop import SiteLoop
 from app.gateway.turns import Turns
-from app.messages.journal import Journal
-from app.runtime import Runtime
-from app.upkeep import logs, metrics
+from app.live.intake import charger_events
+from app.operations.commands.run import Errand
+from app.operations.ocpp_log.journal import Journal
+from app.operations.runtime import Runtime
+from app.records.chargers import presence
+from app.records.chargers.commands import Answer
+from app.store.db import UNAVAILABLE
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Hub:
         try:
             async with self._arriving:
                 connected = await link.record(
-                    events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
+                    charger_events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
                 )
         except (NotStoredError, FrameError) as error:
             await refuse(socket, 503, str(error))
@@ -99,7 +99,9 @@ class Hub:
             self._remove(link, site)
             await self._say_gone(link)
 
-    async def _converse(self, link: Link, site: SiteLoop, admitted: Admitted, connected: events.Receipt) -> None:
+    async def _converse(
+        self, link: Link, site: SiteLoop, admitted: Admitted, connected: charger_events.Receipt
+    ) -> None:
         self._greetings[link] = greeting = Greeting(link, site, admitted.overrides, connected)
         self._links[link.id] = link
         try:
@@ -113,7 +115,7 @@ class Hub:
         with suppress(FrameError):
             while not self._is_leaving:
                 with suppress(NotStoredError):
-                    await link.record(events.Disconnected(link.id))
+                    await link.record(charger_events.Disconnected(link.id))
                     return
 
     def _add(self, link: Link) -> SiteLoop:

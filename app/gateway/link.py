@@ -11,19 +11,19 @@ from uuid import uuid4
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from app import events
-from app.clock import Clock
-from app.commands.schema import Answer, Command, Facts
-from app.control.dispatch import Order
-from app.control.grants import Outcome, Purpose, Reason
+from app.core import metrics
+from app.core.clock import Clock
 from app.gateway import frames, wire
 from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
 from app.gateway.frames import Call, FrameError, Payload, Reply
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.talk import Talk
-from app.messages.journal import Journal, Line, Sender
-from app.upkeep import metrics
+from app.live.control.dispatch import Order
+from app.live.control.grants import Outcome, Purpose, Reason
+from app.live.intake import charger_events
+from app.operations.ocpp_log.journal import Journal, Line, Sender
+from app.records.chargers.commands import Answer, Command, Facts
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Link:
         self.on_call: Callable[[str], None] = lambda action: None
         """Told of each call once it has been answered."""
         self.heard_at = time.monotonic()
-        self.last_receipt = events.Receipt()
+        self.last_receipt = charger_events.Receipt()
         self.reports: dict[int, asyncio.Queue[Payload]] = {}
         self._socket, self._recorder, self._journal, self._clock = socket, recorder, journal, clock
         self._commanding = asyncio.Lock()
@@ -72,18 +72,18 @@ class Link:
     def now(self) -> str:
         return wire.timestamp(self._clock.seconds())
 
-    def _store(self, reported: tuple[events.Event, ...]) -> asyncio.Future[events.Receipt | None]:
+    def _store(self, reported: tuple[charger_events.Event, ...]) -> asyncio.Future[charger_events.Receipt | None]:
         return self._recorder.record(
-            events.Report(self.charger_id, self._clock.now(), reported, self._clock.speed == 1)
+            charger_events.Report(self.charger_id, self._clock.now(), reported, self._clock.speed == 1)
         )
 
-    async def record(self, *reported: events.Event) -> events.Receipt:
+    async def record(self, *reported: charger_events.Event) -> charger_events.Receipt:
         receipt = await self._store(reported)
         if receipt is None:
             raise FrameError("SecurityError", "this charger is no longer registered")
         self.last_receipt = receipt
         for event in reported:
-            if isinstance(event, events.NeedReported):
+            if isinstance(event, charger_events.NeedReported):
                 self._withdraw_profiles(event.connector_id)
         return receipt
 
@@ -93,7 +93,7 @@ class Link:
         for purpose in Purpose:
             self._calls.withdraw((connector_id, purpose))
 
-    def note(self, *reported: events.Event) -> None:
+    def note(self, *reported: charger_events.Event) -> None:
         stored = self._store(reported)
         stored.add_done_callback(lambda future: future.cancelled() or future.exception())
 
@@ -137,7 +137,7 @@ class Link:
         action, payload = self.dialect.profile_request(order)
         if fault := self.dialect.schemas.request_fault(action, payload):
             # An over-long transaction id of the charger's own making can bring this about.
-            self.note(events.Deviated(f"no valid {action} can be made for it: {fault}"))
+            self.note(charger_events.Deviated(f"no valid {action} can be made for it: {fault}"))
             self.spawn(self._book(order, Outcome.REJECTED))
             return
         answer = self._calls.call(
@@ -167,7 +167,7 @@ class Link:
             log.warning("a profile for %r connector %d was %s", self.charger_id, order.account.connector_id, outcome)
         for _ in range(_ANSWER_ATTEMPTS):
             with suppress(NotStoredError, FrameError):
-                await self.record(events.ProfileAnswered(order.account.connector_id, order.grant.id, outcome))
+                await self.record(charger_events.ProfileAnswered(order.account.connector_id, order.grant.id, outcome))
                 return
 
     async def run(self) -> None:
@@ -259,7 +259,7 @@ class Link:
                 "NotSupported" if known else "NotImplemented", f"{call.action[:50]!r} is not a charger's action"
             )
         if fault := schemas.request_fault(call.action, call.payload):
-            self.note(events.Deviated(wire.text(f"{call.action}: {fault}") or ""))
+            self.note(charger_events.Deviated(wire.text(f"{call.action}: {fault}") or ""))
         reply = await handler(self, call.payload)
         if fault := schemas.response_fault(call.action, reply):
             raise ValueError(f"our reply is not valid: {fault}")

@@ -5,9 +5,9 @@ from collections import defaultdict
 
 from pydantic_core import to_json
 
-from app.events import Measurement, Stamp
 from app.gateway import wire
 from app.gateway.frames import Payload
+from app.live.intake.charger_events import Measurement, Stamp
 
 ENERGY, POWER, CURRENT, SOC = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import", "SoC"
 EXPORTED, EXPORT_POWER = "Energy.Active.Export.Register", "Power.Active.Export"

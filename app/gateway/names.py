@@ -2,7 +2,7 @@
 
 import re
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 from app.gateway import wire
 from app.gateway.frames import Payload
 

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from app.chargers.passwords import is_quick_to_verify, verify_password
+from app.records.chargers.passwords import is_quick_to_verify, verify_password
 
 
 class PasswordCheck:

@@ -2,11 +2,11 @@
 
 from math import floor
 
-from app.control.dispatch import BACKDATE_SECONDS, Order
-from app.control.grants import Purpose
+from app.core.steps import Steps
 from app.gateway import wire
 from app.gateway.frames import Payload
-from app.steps import Steps
+from app.live.control.dispatch import BACKDATE_SECONDS, Order
+from app.live.control.grants import Purpose
 
 # One period means the same from any start, so it is given one that has passed even on a clock that is a day slow.
 CONSTANT_BACKDATE_SECONDS = 26 * 3600

@@ -5,10 +5,10 @@ import logging
 import time
 from dataclasses import dataclass
 
-from app import intake
-from app.db import UNAVAILABLE, Database
-from app.events import Receipt, Report
-from app.upkeep import logs
+from app.core import logs
+from app.live.intake.charger_events import Receipt, Report
+from app.live.intake.handlers import store
+from app.store.db import UNAVAILABLE, Database
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ class _Writer:
     async def _write(self, batch: list[_Entry]) -> list[_Entry]:
         """Gives back the entries to try again. Storing a report twice does no harm."""
         try:
-            receipts = await self._database.run(intake.store, [entry.report for entry in batch])
+            receipts = await self._database.run(store, [entry.report for entry in batch])
         except UNAVAILABLE as error:
             log.warning("could not store %d report(s): %s", len(batch), str(error).partition("\n")[0])
             return batch

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-from app.chargers.capabilities import Overrides
-from app.db import Database, Db, among
-from app.models import Charger
+from app.records.chargers.capabilities import Overrides
+from app.store.db import Database, Db, among
+from app.store.models import Charger
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping
 
-from app import events
-from app.chargers.capabilities import RateUnit, Reported
 from app.gateway import measurands, wire
 from app.gateway.dialect import Dialect, Peer
+from app.live.intake import charger_events
+from app.records.chargers.capabilities import RateUnit, Reported
 
 SAMPLE_SECONDS = 60
 
@@ -15,7 +15,7 @@ _UNITS: dict[str, RateUnit] = {"a": "A", "current": "A", "w": "W", "power": "W"}
 
 def note_capabilities(link: Peer, settings: Mapping[str, str]) -> None:
     if (reported := capabilities(settings)) != Reported():
-        link.note(events.CapabilitiesRead(reported))
+        link.note(charger_events.CapabilitiesRead(reported))
 
 
 def capabilities(settings: Mapping[str, str]) -> Reported:

@@ -4,14 +4,14 @@ from contextlib import suppress
 from datetime import UTC, timedelta
 from typing import Literal
 
-from app import events
-from app.commands import schema
-from app.commands.schema import Answer
+from app.core.redaction import REDACTED, is_secret, without_credentials
 from app.gateway import wire
 from app.gateway.dialect import Handler, Peer
 from app.gateway.frames import Payload
 from app.gateway.talk import Talk
-from app.redaction import REDACTED, is_secret, without_credentials
+from app.live.intake import charger_events
+from app.records.chargers import commands
+from app.records.chargers.commands import Answer
 
 
 def setting(key: str, value: object, *, readonly: bool | None) -> Payload:
@@ -47,7 +47,7 @@ async def send_in_batches(talk: Talk, entries: list[Payload], size: int, held: i
     return talk.answer(reply.get("status"), version=version, sent=sent, too_long=len(talk.facts.cards) - len(entries))
 
 
-async def update_firmware(talk: Talk, command: schema.UpdateFirmware, action: str = "UpdateFirmware") -> Answer:
+async def update_firmware(talk: Talk, command: commands.UpdateFirmware, action: str = "UpdateFirmware") -> Answer:
     return await talk.simply(
         action,
         requestId=talk.facts.number,
@@ -63,7 +63,7 @@ async def update_firmware(talk: Talk, command: schema.UpdateFirmware, action: st
     )
 
 
-async def get_log(talk: Talk, command: schema.GetLogs) -> Answer:
+async def get_log(talk: Talk, command: commands.GetLogs) -> Answer:
     reply = await talk.call(
         "GetLog",
         requestId=talk.facts.number,
@@ -78,7 +78,7 @@ async def get_log(talk: Talk, command: schema.GetLogs) -> Answer:
 def transfer_status(kind: Literal["firmware", "logs"]) -> Handler:
     async def handler(link: Peer, request: Payload) -> Payload:
         if status := wire.text(request.get("status"), longest=50):
-            await link.record(events.TransferReported(kind, wire.integer(request.get("requestId")), status))
+            await link.record(charger_events.TransferReported(kind, wire.integer(request.get("requestId")), status))
         return {}
 
     return handler
@@ -87,5 +87,5 @@ def transfer_status(kind: Literal["firmware", "logs"]) -> Handler:
 async def security_event(link: Peer, request: Payload) -> Payload:
     info = wire.text(request.get("techInfo"), longest=500)
     kind, at = wire.text(request.get("type")) or "Unknown", wire.stamp(request.get("timestamp"))
-    await link.record(events.SecurityReported(kind, at, info and without_credentials(info)))
+    await link.record(charger_events.SecurityReported(kind, at, info and without_credentials(info)))
     return {}

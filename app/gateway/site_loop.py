@@ -6,12 +6,12 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 
-from app.control.books import Round, dispatch_site
-from app.db import UNAVAILABLE
+from app.core import logs
 from app.gateway.link import NORMAL, Link
 from app.gateway.turns import Turns
-from app.runtime import Runtime
-from app.upkeep import logs
+from app.live.dispatcher import Round, dispatch_site
+from app.operations.runtime import Runtime
+from app.store.db import UNAVAILABLE
 
 log = logging.getLogger(__name__)
 

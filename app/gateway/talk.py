@@ -6,13 +6,13 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
-from app.commands.schema import Answer, Command, Exchange, Facts
-from app.errors import ChargerError, InvalidError, NoAnswerError, OfflineError, UnsupportedError
+from app.core.errors import ChargerError, InvalidError, NoAnswerError, OfflineError, UnsupportedError
+from app.core.redaction import redact, without_credentials
 from app.gateway import wire
 from app.gateway.calls import UnsentError
 from app.gateway.frames import Payload, Reply
-from app.gateway.schemas import Schemas
-from app.redaction import redact, without_credentials
+from app.gateway.json_schemas import Schemas
+from app.records.chargers.commands import Answer, Command, Exchange, Facts
 
 _DONE = ("Accepted", "AcceptedCanceled", "RebootRequired", "Scheduled", "Unlocked")
 _UNSUPPORTED = ("NotImplemented", "NotSupported")

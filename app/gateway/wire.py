@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from app.events import Stamp
 from app.gateway.frames import FrameError, Payload
+from app.live.intake.charger_events import Stamp
 
 _SCALARS = (str, int, float)
 

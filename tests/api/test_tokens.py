@@ -4,9 +4,9 @@ import io
 import openpyxl
 import pytest
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
 from app.files.spreadsheet import as_csv
-from app.files.tokens import TokenOptions, read_tokens
+from app.records.access.token_file import TokenOptions, read_tokens
 from tests.harness import VERSIONS, eventually, iso, unique
 
 

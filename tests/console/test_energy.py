@@ -3,8 +3,8 @@
 from playwright.async_api import expect
 
 from tests.console.test_browser import MARKUP, enter, go
-from tests.field.telling import Telling
 from tests.harness import KEY
+from tests.live.field.telling import Telling
 
 
 async def test_an_operator_finds_a_doubtful_session_corrects_it_and_frees_the_site(api, wire, browse):

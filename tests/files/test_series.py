@@ -5,7 +5,7 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from app.errors import InvalidError, TooLargeError
+from app.core.errors import InvalidError, TooLargeError
 from app.files import table, text
 from app.files.series import POWER, PRICE, SeriesOptions, read_series
 

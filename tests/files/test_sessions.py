@@ -3,9 +3,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from app.errors import InvalidError
+from app.core.errors import InvalidError
+from app.core.visit import Visit
 from app.files.sessions import SessionOptions, read_sessions
-from app.sessions.history import Visit
 from tests.harness import data_file
 
 ZONE = ZoneInfo("Europe/Oslo")

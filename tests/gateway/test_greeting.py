@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.chargers.capabilities import Overrides
-from app.events import Receipt
 from app.gateway import greeting, v16
+from app.live.intake.charger_events import Receipt
+from app.records.chargers.capabilities import Overrides
 
 
 class Quiet:

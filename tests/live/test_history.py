@@ -7,7 +7,7 @@ from pytest import approx
 
 from tests.api.test_resources import refused
 from tests.harness import TAG, eventually, iso, unique
-from tests.tariffs.test_urdb import ITEM
+from tests.records.tariffs.test_urdb import ITEM
 
 
 async def past(charger, days, *, tag=TAG, starts_in=0.0, hours=6, wh=12_000, connector=1):

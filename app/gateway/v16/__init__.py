@@ -1,7 +1,7 @@
 """OCPP 1.6J."""
 
 from app.gateway.dialect import Dialect
-from app.gateway.schemas import Schemas
+from app.gateway.json_schemas import Schemas
 from app.gateway.v16 import commands, control
 from app.gateway.v16.handlers import handles
 

@@ -2,11 +2,12 @@
 
 import json
 
-from app.commands import schema
-from app.commands.schema import Answer, Card
 from app.gateway import names, shared, wire
 from app.gateway.frames import Payload
 from app.gateway.talk import Performers, Talk
+from app.records.access.tokens import Card
+from app.records.chargers import commands
+from app.records.chargers.commands import Answer
 
 performs = Performers()
 
@@ -28,34 +29,34 @@ def id_tag_info(card: Card) -> Payload:
     return wire.payload({"status": status, "expiryDate": card.expires_at, "parentIdTag": card.group})
 
 
-@performs(schema.Start)
-async def start(talk: Talk, command: schema.Start) -> Answer:
+@performs(commands.Start)
+async def start(talk: Talk, command: commands.Start) -> Answer:
     return await talk.simply("RemoteStartTransaction", idTag=talk.facts.cards[0].id_tag, connectorId=command.connector)
 
 
-@performs(schema.Stop)
-async def stop(talk: Talk, command: schema.Stop) -> Answer:
+@performs(commands.Stop)
+async def stop(talk: Talk, command: commands.Stop) -> Answer:
     return await talk.simply("RemoteStopTransaction", transactionId=wire.integer(talk.facts.reference))
 
 
-@performs(schema.Reset)
-async def reset(talk: Talk, command: schema.Reset) -> Answer:
+@performs(commands.Reset)
+async def reset(talk: Talk, command: commands.Reset) -> Answer:
     return await talk.simply("Reset", type=command.kind.title())
 
 
-@performs(schema.Unlock)
-async def unlock(talk: Talk, command: schema.Unlock) -> Answer:
+@performs(commands.Unlock)
+async def unlock(talk: Talk, command: commands.Unlock) -> Answer:
     return await talk.simply("UnlockConnector", connectorId=command.connector)
 
 
-@performs(schema.Availability)
-async def availability(talk: Talk, command: schema.Availability) -> Answer:
+@performs(commands.Availability)
+async def availability(talk: Talk, command: commands.Availability) -> Answer:
     kind = "Operative" if command.available else "Inoperative"
     return await talk.simply("ChangeAvailability", connectorId=command.connector or 0, type=kind)
 
 
-@performs(schema.Trigger)
-async def trigger(talk: Talk, command: schema.Trigger) -> Answer:
+@performs(commands.Trigger)
+async def trigger(talk: Talk, command: commands.Trigger) -> Answer:
     if command.message not in _MESSAGES:
         raise talk.lacks(f"trigger for {command.message}")
     return await talk.simply(
@@ -63,13 +64,13 @@ async def trigger(talk: Talk, command: schema.Trigger) -> Answer:
     )
 
 
-@performs(schema.ClearCache)
-async def clear_cache(talk: Talk, command: schema.ClearCache) -> Answer:
+@performs(commands.ClearCache)
+async def clear_cache(talk: Talk, command: commands.ClearCache) -> Answer:
     return await talk.simply("ClearCache")
 
 
-@performs(schema.GetConfiguration)
-async def get_configuration(talk: Talk, command: schema.GetConfiguration) -> Answer:
+@performs(commands.GetConfiguration)
+async def get_configuration(talk: Talk, command: commands.GetConfiguration) -> Answer:
     asked = {names.as_key(key): key for key in command.keys or ()}
     reply = await talk.call("GetConfiguration", key=list(asked) or None)
     listed = {wire.text(entry.get("key")) or "": entry for entry in wire.mappings(reply.get("configurationKey"))}
@@ -84,18 +85,18 @@ async def get_configuration(talk: Talk, command: schema.GetConfiguration) -> Ans
     )
 
 
-@performs(schema.ChangeConfiguration)
-async def change_configuration(talk: Talk, command: schema.ChangeConfiguration) -> Answer:
+@performs(commands.ChangeConfiguration)
+async def change_configuration(talk: Talk, command: commands.ChangeConfiguration) -> Answer:
     return await talk.simply("ChangeConfiguration", key=names.as_key(command.key), value=command.text)
 
 
-@performs(schema.RotatePassword)
-async def rotate_password(talk: Talk, command: schema.RotatePassword) -> Answer:
+@performs(commands.RotatePassword)
+async def rotate_password(talk: Talk, command: commands.RotatePassword) -> Answer:
     return await talk.simply("ChangeConfiguration", key="AuthorizationKey", value=talk.facts.password)
 
 
-@performs(schema.CompositeSchedule)
-async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> Answer:
+@performs(commands.CompositeSchedule)
+async def composite_schedule(talk: Talk, command: commands.CompositeSchedule) -> Answer:
     reply = await talk.call(
         "GetCompositeSchedule",
         connectorId=command.connector or 0,
@@ -108,8 +109,8 @@ async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> A
     )
 
 
-@performs(schema.DataTransfer)
-async def data_transfer(talk: Talk, command: schema.DataTransfer) -> Answer:
+@performs(commands.DataTransfer)
+async def data_transfer(talk: Talk, command: commands.DataTransfer) -> Answer:
     data = command.data if isinstance(command.data, str | None) else json.dumps(command.data)
     reply = await talk.call("DataTransfer", vendorId=command.vendor_id, messageId=command.message_id, data=data)
     return talk.answer(reply.get("status"), data=wire.plain(reply.get("data")))
@@ -122,20 +123,20 @@ async def _list_version(talk: Talk) -> int:
     return version
 
 
-@performs(schema.LocalListVersion)
-async def local_list_version(talk: Talk, command: schema.LocalListVersion) -> Answer:
+@performs(commands.LocalListVersion)
+async def local_list_version(talk: Talk, command: commands.LocalListVersion) -> Answer:
     return talk.answer(version=await _list_version(talk))
 
 
-@performs(schema.SendLocalList)
-async def send_local_list(talk: Talk, command: schema.SendLocalList) -> Answer:
+@performs(commands.SendLocalList)
+async def send_local_list(talk: Talk, command: commands.SendLocalList) -> Answer:
     cards = [card for card in talk.facts.cards if len(card.id_tag) <= _LONGEST_TAG]
     entries = [{"idTag": card.id_tag, "idTagInfo": id_tag_info(card)} for card in cards]
     return await shared.send_in_batches(talk, entries, command.batch_size, await _list_version(talk), "listVersion")
 
 
-@performs(schema.Reserve)
-async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
+@performs(commands.Reserve)
+async def reserve(talk: Talk, command: commands.Reserve) -> Answer:
     card = talk.facts.cards[0]
     return await talk.simply(
         "ReserveNow",
@@ -147,13 +148,13 @@ async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
     )
 
 
-@performs(schema.CancelReservation)
-async def cancel_reservation(talk: Talk, command: schema.CancelReservation) -> Answer:
+@performs(commands.CancelReservation)
+async def cancel_reservation(talk: Talk, command: commands.CancelReservation) -> Answer:
     return await talk.simply("CancelReservation", reservationId=command.reservation)
 
 
-@performs(schema.UpdateFirmware)
-async def update_firmware(talk: Talk, command: schema.UpdateFirmware) -> Answer:
+@performs(commands.UpdateFirmware)
+async def update_firmware(talk: Talk, command: commands.UpdateFirmware) -> Answer:
     if command.signature:
         return await shared.update_firmware(talk, command, "SignedUpdateFirmware")
     if command.install_at:
@@ -168,8 +169,8 @@ async def update_firmware(talk: Talk, command: schema.UpdateFirmware) -> Answer:
     return talk.answer()
 
 
-@performs(schema.GetLogs)
-async def get_logs(talk: Talk, command: schema.GetLogs) -> Answer:
+@performs(commands.GetLogs)
+async def get_logs(talk: Talk, command: commands.GetLogs) -> Answer:
     if command.kind == "security":
         return await shared.get_log(talk, command)
     reply = await talk.call(
@@ -185,6 +186,6 @@ async def get_logs(talk: Talk, command: schema.GetLogs) -> Answer:
     return talk.answer("Accepted" if file_name else "NoFile", file_name=file_name)
 
 
-@performs(schema.InstallCertificate)
-async def install_certificate(talk: Talk, command: schema.InstallCertificate) -> Answer:
+@performs(commands.InstallCertificate)
+async def install_certificate(talk: Talk, command: commands.InstallCertificate) -> Answer:
     return await talk.simply("InstallCertificate", certificateType=_ROOTS[command.use], certificate=command.certificate)

@@ -1,10 +1,10 @@
 """What we send a 1.6 charger of our own accord: profiles and set-up."""
 
-from app.control.dispatch import Order
-from app.control.grants import Reason
 from app.gateway import profiles, setup, wire
 from app.gateway.dialect import Peer, Request
 from app.gateway.frames import Reply
+from app.live.control.dispatch import Order
+from app.live.control.grants import Reason
 
 _KEYS = {
     "rate_units": "ChargingScheduleAllowedChargingRateUnit",

@@ -1,14 +1,14 @@
 """What a 1.6 charger sends."""
 
-from app import events
 from app.gateway import meter, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer
 from app.gateway.frames import Payload
 from app.gateway.v16.commands import id_tag_info
+from app.live.intake import charger_events
 
 handles = Handlers()
 
-_STATUSES: dict[str | None, events.Status] = {
+_STATUSES: dict[str | None, charger_events.Status] = {
     "Available": "available",
     "Preparing": "occupied",
     "Charging": "charging",
@@ -29,7 +29,7 @@ handles("SignedFirmwareStatusNotification")(shared.transfer_status("firmware"))
 handles("SecurityEventNotification")(shared.security_event)
 
 
-def _id_tag_info(receipt: events.Receipt) -> Payload:
+def _id_tag_info(receipt: charger_events.Receipt) -> Payload:
     return {"idTagInfo": id_tag_info(receipt.card) if receipt.card else {"status": "Invalid"}}
 
 
@@ -47,13 +47,13 @@ async def boot_notification(link: Peer, request: Payload) -> Payload:
         serial_number=request.get("chargePointSerialNumber"),
         firmware=request.get("firmwareVersion"),
     )
-    await link.record(events.Booted(details))
+    await link.record(charger_events.Booted(details))
     return {"status": "Accepted", "currentTime": link.now(), "interval": HEARTBEAT_SECONDS}
 
 
 @handles("Heartbeat")
 async def heartbeat(link: Peer, request: Payload) -> Payload:
-    link.note(events.Heard())
+    link.note(charger_events.Heard())
     return {"currentTime": link.now()}
 
 
@@ -64,20 +64,20 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
         at = wire.stamp(request.get("timestamp"))
         info = " ".join(filter(None, (wire.text(request.get(name)) for name in ("vendorErrorCode", "info"))))
         error_code = None if error_code == "NoError" else error_code
-        await link.record(events.StatusChanged(connector_id or None, status, at, error_code, info=info or None))
+        await link.record(charger_events.StatusChanged(connector_id or None, status, at, error_code, info=info or None))
     return {}
 
 
 @handles("Authorize")
 async def authorize(link: Peer, request: Payload) -> Payload:
-    return _id_tag_info(await link.record(events.TokenPresented(wire.text(request.get("idTag")) or "")))
+    return _id_tag_info(await link.record(charger_events.TokenPresented(wire.text(request.get("idTag")) or "")))
 
 
 @handles("StartTransaction")
 async def start_transaction(link: Peer, request: Payload) -> Payload:
     # A refused tag gets a transaction id too: the charger will send a stop for it.
     receipt = await link.record(
-        events.SessionStarted(
+        charger_events.SessionStarted(
             connector_id=wire.required_index(request, "connectorId"),
             at=wire.stamp(request.get("timestamp")),
             meter_wh=wire.number(request.get("meterStart")),
@@ -91,14 +91,16 @@ async def start_transaction(link: Peer, request: Payload) -> Payload:
 @handles("MeterValues")
 async def meter_values(link: Peer, request: Payload) -> Payload:
     measured = meter.measurements(request.get("meterValue"))
-    await link.record(events.SessionReported(wire.integer(request.get("connectorId")), _reference(request), measured))
+    await link.record(
+        charger_events.SessionReported(wire.integer(request.get("connectorId")), _reference(request), measured)
+    )
     return {}
 
 
 @handles("StopTransaction")
 async def stop_transaction(link: Peer, request: Payload) -> Payload:
     # Always confirm: a charger retries an unconfirmed stop and holds its queue behind it.
-    ended = events.SessionEnded(
+    ended = charger_events.SessionEnded(
         reference=_reference(request),
         at=wire.stamp(request.get("timestamp")),
         meter_wh=wire.number(request.get("meterStop")),

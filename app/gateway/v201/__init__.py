@@ -1,7 +1,7 @@
 """OCPP 2.0.1."""
 
 from app.gateway.dialect import Dialect
-from app.gateway.schemas import Schemas
+from app.gateway.json_schemas import Schemas
 from app.gateway.v201 import commands, control
 from app.gateway.v201.handlers import handles
 

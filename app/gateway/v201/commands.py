@@ -3,12 +3,13 @@
 import asyncio
 import secrets
 
-from app.commands import schema
-from app.commands.schema import Answer, Card
-from app.errors import ChargerError, NoAnswerError
+from app.core.errors import ChargerError, NoAnswerError
 from app.gateway import names, shared, wire
 from app.gateway.frames import Payload
 from app.gateway.talk import Performers, Talk
+from app.records.access.tokens import Card
+from app.records.chargers import commands
+from app.records.chargers.commands import Answer
 
 performs = Performers()
 
@@ -48,8 +49,8 @@ def _request_id() -> int:
     return secrets.randbelow(2**31 - 1) + 1
 
 
-@performs(schema.Start)
-async def start(talk: Talk, command: schema.Start) -> Answer:
+@performs(commands.Start)
+async def start(talk: Talk, command: commands.Start) -> Answer:
     card = talk.facts.cards[0]
     return await talk.simply(
         "RequestStartTransaction",
@@ -60,42 +61,42 @@ async def start(talk: Talk, command: schema.Start) -> Answer:
     )
 
 
-@performs(schema.Stop)
-async def stop(talk: Talk, command: schema.Stop) -> Answer:
+@performs(commands.Stop)
+async def stop(talk: Talk, command: commands.Stop) -> Answer:
     return await talk.simply("RequestStopTransaction", transactionId=talk.facts.reference)
 
 
-@performs(schema.Reset)
-async def reset(talk: Talk, command: schema.Reset) -> Answer:
+@performs(commands.Reset)
+async def reset(talk: Talk, command: commands.Reset) -> Answer:
     return await talk.simply("Reset", type="Immediate" if command.kind == "hard" else "OnIdle")
 
 
-@performs(schema.Unlock)
-async def unlock(talk: Talk, command: schema.Unlock) -> Answer:
+@performs(commands.Unlock)
+async def unlock(talk: Talk, command: commands.Unlock) -> Answer:
     return await talk.simply("UnlockConnector", evseId=command.connector, connectorId=command.plug)
 
 
-@performs(schema.Availability)
-async def availability(talk: Talk, command: schema.Availability) -> Answer:
+@performs(commands.Availability)
+async def availability(talk: Talk, command: commands.Availability) -> Answer:
     status = "Operative" if command.available else "Inoperative"
     return await talk.simply("ChangeAvailability", operationalStatus=status, evse=_evse(command.connector))
 
 
-@performs(schema.Trigger)
-async def trigger(talk: Talk, command: schema.Trigger) -> Answer:
+@performs(commands.Trigger)
+async def trigger(talk: Talk, command: commands.Trigger) -> Answer:
     evse = _evse(command.connector)
     if evse and command.message == "status":
         evse["connectorId"] = 1
     return await talk.simply("TriggerMessage", requestedMessage=_MESSAGES[command.message], evse=evse)
 
 
-@performs(schema.ClearCache)
-async def clear_cache(talk: Talk, command: schema.ClearCache) -> Answer:
+@performs(commands.ClearCache)
+async def clear_cache(talk: Talk, command: commands.ClearCache) -> Answer:
     return await talk.simply("ClearCache")
 
 
-@performs(schema.GetConfiguration)
-async def get_configuration(talk: Talk, command: schema.GetConfiguration) -> Answer:
+@performs(commands.GetConfiguration)
+async def get_configuration(talk: Talk, command: commands.GetConfiguration) -> Answer:
     if command.keys is None:
         return await _whole_model(talk)
     asked = {key: names.as_variable(key) for key in command.keys}
@@ -164,18 +165,18 @@ async def _set_variable(talk: Talk, key: str, value: str) -> Answer:
     return talk.answer(status)
 
 
-@performs(schema.ChangeConfiguration)
-async def change_configuration(talk: Talk, command: schema.ChangeConfiguration) -> Answer:
+@performs(commands.ChangeConfiguration)
+async def change_configuration(talk: Talk, command: commands.ChangeConfiguration) -> Answer:
     return await _set_variable(talk, command.key, command.text)
 
 
-@performs(schema.RotatePassword)
-async def rotate_password(talk: Talk, command: schema.RotatePassword) -> Answer:
+@performs(commands.RotatePassword)
+async def rotate_password(talk: Talk, command: commands.RotatePassword) -> Answer:
     return await _set_variable(talk, "SecurityCtrlr.BasicAuthPassword", talk.facts.password)
 
 
-@performs(schema.CompositeSchedule)
-async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> Answer:
+@performs(commands.CompositeSchedule)
+async def composite_schedule(talk: Talk, command: commands.CompositeSchedule) -> Answer:
     reply = await talk.call(
         "GetCompositeSchedule",
         evseId=command.connector or 0,
@@ -186,8 +187,8 @@ async def composite_schedule(talk: Talk, command: schema.CompositeSchedule) -> A
     return shared.composite(talk, reply.get("status"), schedule.get("scheduleStart"), schedule)
 
 
-@performs(schema.DataTransfer)
-async def data_transfer(talk: Talk, command: schema.DataTransfer) -> Answer:
+@performs(commands.DataTransfer)
+async def data_transfer(talk: Talk, command: commands.DataTransfer) -> Answer:
     data = wire.Verbatim(command.data) if command.data is not None else None
     reply = await talk.call("DataTransfer", vendorId=command.vendor_id, messageId=command.message_id, data=data)
     return talk.answer(reply.get("status"), data=wire.plain(reply.get("data")))
@@ -197,20 +198,20 @@ async def _list_version(talk: Talk) -> int:
     return wire.integer((await talk.call("GetLocalListVersion")).get("versionNumber")) or 0
 
 
-@performs(schema.LocalListVersion)
-async def local_list_version(talk: Talk, command: schema.LocalListVersion) -> Answer:
+@performs(commands.LocalListVersion)
+async def local_list_version(talk: Talk, command: commands.LocalListVersion) -> Answer:
     return talk.answer(version=await _list_version(talk))
 
 
-@performs(schema.SendLocalList)
-async def send_local_list(talk: Talk, command: schema.SendLocalList) -> Answer:
+@performs(commands.SendLocalList)
+async def send_local_list(talk: Talk, command: commands.SendLocalList) -> Answer:
     cards = [card for card in talk.facts.cards if len(card.id_tag) <= _LONGEST_TAG]
     entries = [{"idToken": _id_token(card), "idTokenInfo": id_token_info(card)} for card in cards]
     return await shared.send_in_batches(talk, entries, command.batch_size, await _list_version(talk), "versionNumber")
 
 
-@performs(schema.Reserve)
-async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
+@performs(commands.Reserve)
+async def reserve(talk: Talk, command: commands.Reserve) -> Answer:
     card = talk.facts.cards[0]
     return await talk.simply(
         "ReserveNow",
@@ -222,15 +223,15 @@ async def reserve(talk: Talk, command: schema.Reserve) -> Answer:
     )
 
 
-@performs(schema.CancelReservation)
-async def cancel_reservation(talk: Talk, command: schema.CancelReservation) -> Answer:
+@performs(commands.CancelReservation)
+async def cancel_reservation(talk: Talk, command: commands.CancelReservation) -> Answer:
     return await talk.simply("CancelReservation", reservationId=command.reservation)
 
 
-performs(schema.UpdateFirmware)(shared.update_firmware)
-performs(schema.GetLogs)(shared.get_log)
+performs(commands.UpdateFirmware)(shared.update_firmware)
+performs(commands.GetLogs)(shared.get_log)
 
 
-@performs(schema.InstallCertificate)
-async def install_certificate(talk: Talk, command: schema.InstallCertificate) -> Answer:
+@performs(commands.InstallCertificate)
+async def install_certificate(talk: Talk, command: commands.InstallCertificate) -> Answer:
     return await talk.simply("InstallCertificate", certificateType=_ROOTS[command.use], certificate=command.certificate)

@@ -4,11 +4,11 @@ import asyncio
 import secrets
 from contextlib import suppress
 
-from app.control.dispatch import Order
-from app.control.grants import Reason
 from app.gateway import meter, profiles, setup, wire
 from app.gateway.dialect import Peer, Request
 from app.gateway.frames import Payload, Reply
+from app.live.control.dispatch import Order
+from app.live.control.grants import Reason
 
 _VARIABLES = {
     "rate_units": ("SmartChargingCtrlr", "RateUnit"),

@@ -1,23 +1,23 @@
 """What a 2.0.1 charger sends. Its EVSE is our connector."""
 
-from app import events
 from app.gateway import meter, names, setup, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer
 from app.gateway.frames import FrameError, Payload
 from app.gateway.v201.commands import id_token_info
 from app.gateway.v201.control import setting_name
+from app.live.intake import charger_events
 from optimizer.problem import energy_for_charge
 
 handles = Handlers()
 
-_STATUSES: dict[str | None, events.Status] = {
+_STATUSES: dict[str | None, charger_events.Status] = {
     "Available": "available",
     "Occupied": "occupied",
     "Reserved": "reserved",
     "Unavailable": "unavailable",
     "Faulted": "faulted",
 }
-_STATES: dict[str | None, events.Status] = {
+_STATES: dict[str | None, charger_events.Status] = {
     "Charging": "charging",
     "EVConnected": "occupied",
     "SuspendedEV": "paused_by_car",
@@ -43,7 +43,7 @@ _PROBLEMS = ("problem", "tripped", "overload", "fallback")
 _MOST_FAULTS = 20
 
 
-def _id_token_info(receipt: events.Receipt) -> Payload:
+def _id_token_info(receipt: charger_events.Receipt) -> Payload:
     """With no card, the charger has said that none is needed."""
     return {"idTokenInfo": id_token_info(receipt.card) if receipt.card else {"status": "Accepted"}}
 
@@ -56,7 +56,7 @@ def _id_tag(request: Payload) -> str | None:
 @handles("BootNotification")
 async def boot_notification(link: Peer, request: Payload) -> Payload:
     if "chargePointVendor" in request:
-        link.note(events.Deviated("it sends 1.6 payloads over 2.0.1; pin protocol to ocpp1.6 in its overrides"))
+        link.note(charger_events.Deviated("it sends 1.6 payloads over 2.0.1; pin protocol to ocpp1.6 in its overrides"))
     station = wire.mapping(request.get("chargingStation"))
     details = wire.details(
         vendor=station.get("vendorName"),
@@ -64,13 +64,13 @@ async def boot_notification(link: Peer, request: Payload) -> Payload:
         serial_number=station.get("serialNumber"),
         firmware=station.get("firmwareVersion"),
     )
-    await link.record(events.Booted(details))
+    await link.record(charger_events.Booted(details))
     return {"status": "Accepted", "currentTime": link.now(), "interval": HEARTBEAT_SECONDS}
 
 
 @handles("Heartbeat")
 async def heartbeat(link: Peer, request: Payload) -> Payload:
-    link.note(events.Heard())
+    link.note(charger_events.Heard())
     return {"currentTime": link.now()}
 
 
@@ -80,13 +80,15 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
     if status := _STATUSES.get(wire.text(request.get("connectorStatus"))):
         at = wire.stamp(request.get("timestamp"))
         plug = wire.integer(request.get("connectorId")) or None
-        await link.record(events.StatusChanged(evse_id or None, status, at, speaks_for_session=False, plug=plug))
+        await link.record(
+            charger_events.StatusChanged(evse_id or None, status, at, speaks_for_session=False, plug=plug)
+        )
     return {}
 
 
 @handles("Authorize")
 async def authorize(link: Peer, request: Payload) -> Payload:
-    return _id_token_info(await link.record(events.TokenPresented(_id_tag(request) or "")))
+    return _id_token_info(await link.record(charger_events.TokenPresented(_id_tag(request) or "")))
 
 
 @handles("TransactionEvent")
@@ -99,7 +101,7 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
     evse_id, kind = wire.integer(evse.get("id")), request.get("eventType")
     measured = meter.measurements(request.get("meterValue"))
     state = _STATES.get(wire.text(info.get("chargingState")))
-    reported = events.SessionReported(
+    reported = charger_events.SessionReported(
         evse_id,
         reference,
         measured,
@@ -115,12 +117,12 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
     )
     if kind == "Started":
         register_wh, is_shared = meter.register_at(measured, at, last=False)
-        started = events.SessionStarted(evse_id, at, register_wh, id_tag, reference, meter_is_shared=is_shared)
+        started = charger_events.SessionStarted(evse_id, at, register_wh, id_tag, reference, meter_is_shared=is_shared)
         receipt = await link.record(started, reported)
     elif kind == "Ended":
         register_wh, is_shared = meter.register_at(measured, at, last=True)
         reason = wire.text(info.get("stoppedReason")) or "Local"
-        ended = events.SessionEnded(reference, at, register_wh, reason=reason, meter_is_shared=is_shared)
+        ended = charger_events.SessionEnded(reference, at, register_wh, reason=reason, meter_is_shared=is_shared)
         receipt = await link.record(reported, ended)
     else:
         receipt = await link.record(reported)
@@ -130,7 +132,7 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
 @handles("MeterValues")
 async def meter_values(link: Peer, request: Payload) -> Payload:
     measured = meter.measurements(request.get("meterValue"))
-    await link.record(events.SessionReported(wire.integer(request.get("evseId")), None, measured))
+    await link.record(charger_events.SessionReported(wire.integer(request.get("evseId")), None, measured))
     return {}
 
 
@@ -144,7 +146,7 @@ async def notify_report(link: Peer, request: Payload) -> Payload:
     }
     if awaited := link.reports.get(wire.integer(request.get("requestId")) or 0):
         awaited.put_nowait(request)
-    await link.record(events.CapabilitiesRead(setup.capabilities(settings)))
+    await link.record(charger_events.CapabilitiesRead(setup.capabilities(settings)))
     return {}
 
 
@@ -160,7 +162,7 @@ async def notify_event(link: Peer, request: Payload) -> Payload:
             info = " ".join(filter(None, (wire.text(event.get(name)) for name in ("techCode", "techInfo"))))
             at = wire.stamp(event.get("timestamp"))
             faults.append(
-                events.FaultReported(wire.integer(evse.get("id")), names.of_variable(event), at, info or None)
+                charger_events.FaultReported(wire.integer(evse.get("id")), names.of_variable(event), at, info or None)
             )
     await link.record(*faults[:_MOST_FAULTS])
     return {}
@@ -169,7 +171,7 @@ async def notify_event(link: Peer, request: Payload) -> Payload:
 @handles("ReservationStatusUpdate")
 async def reservation_status_update(link: Peer, request: Payload) -> Payload:
     if (number := wire.integer(request.get("reservationId"))) is not None:
-        await link.record(events.ReservationEnded(number, request.get("reservationUpdateStatus") == "Expired"))
+        await link.record(charger_events.ReservationEnded(number, request.get("reservationUpdateStatus") == "Expired"))
     return {}
 
 
@@ -179,7 +181,7 @@ async def notify_ev_charging_needs(link: Peer, request: Payload) -> Payload:
     return {"status": "Accepted"}
 
 
-def need_of(request: Payload) -> events.NeedReported:
+def need_of(request: Payload) -> charger_events.NeedReported:
     needs = wire.mapping(request.get("chargingNeeds"))
     ac, dc = wire.mapping(needs.get("acChargingParameters")), wire.mapping(needs.get("dcChargingParameters"))
     energy_wh = wire.positive(ac.get("energyAmount", dc.get("energyAmount")))
@@ -187,7 +189,7 @@ def need_of(request: Payload) -> events.NeedReported:
     if energy_wh is None and battery_wh and soc_percent is not None:
         energy_wh = energy_for_charge(battery_wh, soc_percent, wire.positive(dc.get("fullSoC")) or 100)
     max_w = wire.positive(dc.get("evMaxPower"))
-    return events.NeedReported(
+    return charger_events.NeedReported(
         connector_id=wire.required_index(request, "evseId"),
         departure=wire.stamp(needs.get("departureTime")),
         energy_kwh=None if energy_wh is None else energy_wh / 1000,

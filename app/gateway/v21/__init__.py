@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from app.gateway import v201
-from app.gateway.schemas import Schemas
+from app.gateway.json_schemas import Schemas
 from app.gateway.v21.handlers import handles
 
 DIALECT = replace(

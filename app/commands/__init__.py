@@ -1,1 +1,0 @@
-"""What operators ask of chargers, in words that are the same for every OCPP version."""

@@ -1,0 +1,26 @@
+"""One car's stay as a plain value, whether it comes from the database, a file or a model."""
+
+from dataclasses import dataclass
+
+USUAL_MAX_KW = 7.4
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One car's whole stay. Times are seconds since 1970."""
+
+    arrival: float
+    departure: float
+    energy_kwh: float
+    max_kw: float
+    user: str | None = None
+    stated_departure: float | None = None
+    stated_energy_kwh: float | None = None
+    soc_percent: float | None = None
+    """As it arrived."""
+    battery_kwh: float | None = None
+
+
+def at_least_its_mean(max_kw: float, energy_kwh: float, seconds: float) -> float:
+    """For a rating that is only assumed: the car did take that energy in that time."""
+    return max(max_kw, energy_kwh * 3600 / seconds)

@@ -1,0 +1,1 @@
+"""Reports become facts: what chargers and meters say is checked, and stored."""

@@ -1,0 +1,31 @@
+"""What the parts of one server process share."""
+
+from dataclasses import dataclass, field
+
+from celery import Celery
+
+from app.core.clock import Clock
+from app.core.settings import Settings
+from app.live.planning.queue import make_celery
+from app.operations.notices.audience import Audience
+from app.records.access.throttle import Throttle
+from app.store.db import Database
+
+
+@dataclass(frozen=True)
+class Runtime:
+    settings: Settings
+    clock: Clock
+    database: Database
+    celery: Celery
+    audience: Audience = field(default_factory=Audience)
+    key_guesses: Throttle = field(default_factory=Throttle)
+    driver_changes: Throttle = field(default_factory=lambda: Throttle(20))
+    """Each change from a driver's page plans a site again."""
+    tag_guesses: Throttle = field(default_factory=Throttle)
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Runtime":
+        return cls(
+            settings, settings.clock, Database(settings.need_database_url()), make_celery(settings.need_redis_url())
+        )

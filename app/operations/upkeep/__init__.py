@@ -1,0 +1,1 @@
+"""Keeping an installation running: gauges, retention and backups."""

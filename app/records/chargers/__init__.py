@@ -1,0 +1,1 @@
+"""A charger: how it is wired, what it can do, and what can be asked of it."""

@@ -1,0 +1,50 @@
+"""Chargers that tried to connect and are not registered. Anyone can add to this list, so it is bounded."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import delete, select
+from sqlalchemy.dialects.postgresql import insert
+
+from app.core.errors import NotFoundError
+from app.store.db import Db
+from app.store.models import UnknownCharger
+from app.store.paging import Page, Paging, page
+
+MOST_LISTED = 200
+
+
+class UnknownView(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: str
+    address: str
+    protocols: list[str] = Field(description="Those that it offered.")
+    sent_password: bool
+    attempts: int
+    first_seen_at: datetime
+    last_seen_at: datetime
+
+
+def note(db: Db, charger_id: str, address: str, protocols: Sequence[str], sent_password: bool, now: datetime) -> None:
+    latest = {"address": address, "protocols": list(protocols), "sent_password": sent_password, "last_seen_at": now}
+    new = insert(UnknownCharger).values(id=charger_id, attempts=1, first_seen_at=now, **latest)
+    again = latest | {"attempts": UnknownCharger.attempts + 1}
+    db.execute(new.on_conflict_do_update(constraint="pk_unknown_chargers", set_=again))
+    beyond = select(UnknownCharger.id).order_by(UnknownCharger.last_seen_at.desc()).offset(MOST_LISTED)
+    unlocked = select(UnknownCharger.id).where(UnknownCharger.id.in_(beyond)).with_for_update(skip_locked=True)
+    db.connection().execute(delete(UnknownCharger).where(UnknownCharger.id.in_(unlocked)))
+
+
+def list_all(db: Db, paging: Paging) -> Page[UnknownView]:
+    return page(db, select(UnknownCharger), UnknownCharger.id, paging, UnknownView.model_validate)
+
+
+def forget(db: Db, charger_id: str) -> bool:
+    return bool(db.connection().execute(delete(UnknownCharger).filter_by(id=charger_id)).rowcount)
+
+
+def dismiss(db: Db, charger_id: str) -> None:
+    if not forget(db, charger_id):
+        raise NotFoundError(f"no unknown charger {charger_id!r} is listed")

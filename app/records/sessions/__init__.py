@@ -1,0 +1,1 @@
+"""A session: its need, its energy over time, and its cost."""

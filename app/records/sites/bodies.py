@@ -1,0 +1,66 @@
+"""A site as operators describe it and read it."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from app.core.values import Access, Amps, Body, Kilowatts, Quantile, Zone
+from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
+from app.records.sites.allocation_settings import AllocationSettings
+from app.records.sites.tracking_settings import TrackingSettings
+from optimizer import DEFAULT_STRATEGY, STRATEGIES, ParetoSettings
+from optimizer.problem import DEFAULT_BETA
+from optimizer.strategies import check_strategy
+
+LOWEST_AC_AMPS = 6
+
+
+def _zero_or_usable(amps: float) -> float:
+    if 0 < amps < LOWEST_AC_AMPS:
+        raise ValueError(f"must be 0 or at least {LOWEST_AC_AMPS}: no car can charge on less")
+    return amps
+
+
+class SiteBody(Body):
+    timezone: Zone
+    capacity_kw: Kilowatts
+    voltage: float = Field(ge=90, le=700)
+    """Line to neutral."""
+    phases: Literal[1, 2, 3]
+    """2 is a split-phase supply, such as 120/240 V."""
+    max_amps: Annotated[Amps, Field(gt=0)] | None = None
+    """Per phase. An equal share of `capacity_kw` unless given."""
+    strategy: Annotated[str, AfterValidator(check_strategy)] = Field(DEFAULT_STRATEGY, examples=list(STRATEGIES))
+    beta: float = Field(DEFAULT_BETA, ge=0, le=1)
+    """For `cost-fairness`: 0 is all cost, 1 all fairness."""
+    fallback_amps: Annotated[Amps, AfterValidator(_zero_or_usable)] = 0
+    """What a new car gets with no word from us. It is reserved on every connector."""
+    settle_seconds: float = Field(10, ge=0, le=600)
+    """How long a charger and its car may take to come down to an accepted limit."""
+    clock_skew_seconds: int = Field(10, ge=0, le=120)
+    """How far a charger's clock may be off, either way."""
+    first_charge_minutes: float = Field(0, ge=0, le=240)
+    """Every new car gets at least its minimum for this long, for cars that fall asleep if made to wait."""
+    never_pause: bool = False
+    default_need: DefaultNeed = DefaultNeed(energy_kwh=USUAL_ENERGY_KWH, stay_hours=USUAL_STAY_HOURS)
+    need_quantile: Quantile | None = DEFAULT_QUANTILE
+    """How cautious a learned need is: enough for this part of similar sessions. Null learns nothing."""
+    tracking: TrackingSettings = TrackingSettings()
+    pareto: ParetoSettings = ParetoSettings()
+    scheduling_window: bool = False
+    """Finish each car within 2 hours more than it needs flat out, or 4 at 25 kW or less, where all can be."""
+    export_limit_kw: Kilowatts | None = None
+    """The most that the site may send to the grid. No car discharges unless it is given."""
+    allocation: AllocationSettings = AllocationSettings()
+    access: Access = "tokens"
+    """`free` lets any car charge: with any tag, with none, or with no start message at all."""
+    driver_access: Literal["tag", "first-scan", "off"] = "tag"
+    """How a phone that scans a QR code gets a session: by the end of its tag's number, or by being the first."""
+    driver_charge_now: bool = False
+    """Whether drivers may ask to charge now, whatever it costs."""
+    simulated: bool = False
+    """The console marks the site as made up."""
+
+
+class SiteView(SiteBody):
+    id: str

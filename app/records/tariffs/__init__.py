@@ -1,0 +1,1 @@
+"""What power costs a site: rates, uploaded prices and demand charges."""

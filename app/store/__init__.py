@@ -1,0 +1,1 @@
+"""Postgres: the tables, connections, migrations and paging."""

@@ -1,0 +1,63 @@
+"""The tables. A change here needs a migration."""
+
+from app.store.models.access import ApiKey, AuditEntry, SignIn, Token
+from app.store.models.base import Base
+from app.store.models.chargers import Charger, Connector, Gateway, UnknownCharger
+from app.store.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
+from app.store.models.commissioning import Commissioning
+from app.store.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
+from app.store.models.notices import Delivery, Notice, Watch, Webhook
+from app.store.models.sessions import OrphanStop, Reading, Session
+from app.store.models.sites import (
+    Circuit,
+    Curtailment,
+    Demand,
+    GenerationForecast,
+    Generator,
+    Load,
+    LoadForecast,
+    PastTariff,
+    Price,
+    Site,
+)
+
+__all__ = [
+    "ApiKey",
+    "AuditEntry",
+    "Base",
+    "Charger",
+    "Circuit",
+    "Commissioning",
+    "Connector",
+    "Curtailment",
+    "Delivery",
+    "Demand",
+    "Gateway",
+    "GenerationForecast",
+    "Generator",
+    "Home",
+    "Load",
+    "LoadForecast",
+    "Message",
+    "Notice",
+    "OrphanStop",
+    "PastTariff",
+    "Price",
+    "Profile",
+    "Reading",
+    "RemoteStart",
+    "Replay",
+    "Reservation",
+    "Revision",
+    "Session",
+    "SignIn",
+    "Site",
+    "StoredPlan",
+    "Ticket",
+    "Token",
+    "Tracking",
+    "Transfer",
+    "UnknownCharger",
+    "Watch",
+    "Webhook",
+]

@@ -1,0 +1,65 @@
+from datetime import datetime
+
+from sqlalchemy import ARRAY, ForeignKey, Index, Text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.store.models.base import Base, Json, Serial, by_age
+
+
+class Token(Base):
+    __tablename__ = "tokens"
+
+    key: Mapped[str] = mapped_column(primary_key=True)
+    """The tag in lower case: OCPP compares tags without case."""
+    id_tag: Mapped[str]
+    status: Mapped[str]
+    name: Mapped[str | None]
+    kind: Mapped[str]
+    group: Mapped[str | None] = mapped_column("group_tag")
+    expires_at: Mapped[datetime | None]
+    priority: Mapped[int]
+    never_pause: Mapped[bool | None]
+    default_need: Mapped[Json | None]
+
+
+class ApiKey(Base):
+    __tablename__ = "api_keys"
+
+    id: Mapped[Serial]
+    name: Mapped[str] = mapped_column(unique=True)
+    key_hash: Mapped[str] = mapped_column(unique=True)
+    role: Mapped[str]
+    sites: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    """None for all of them."""
+    created_at: Mapped[datetime]
+    expires_at: Mapped[datetime | None]
+    revoked_at: Mapped[datetime | None]
+    last_used_at: Mapped[datetime | None]
+
+
+class SignIn(Base):
+    __tablename__ = "sign_ins"
+
+    token_hash: Mapped[str] = mapped_column(primary_key=True)
+    key_id: Mapped[int | None] = mapped_column(ForeignKey("api_keys.id", ondelete="CASCADE"))
+    proof: Mapped[str]
+    """Ties it to the key that was shown, for the one key that is not stored."""
+    expires_at: Mapped[datetime]
+
+
+class AuditEntry(Base):
+    __tablename__ = "audit"
+    __table_args__ = (Index(None, "site_id", "id"), by_age("at"))
+
+    id: Mapped[Serial]
+    at: Mapped[datetime]
+    key: Mapped[str]
+    address: Mapped[str]
+    method: Mapped[str]
+    path: Mapped[str]
+    site_id: Mapped[str | None]
+    charger_id: Mapped[str | None]
+    body: Mapped[str | None]
+    status: Mapped[int | None]
+    """None until the request is answered, and for ever if the server stopped first."""
+    outcome: Mapped[str | None]

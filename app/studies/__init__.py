@@ -1,0 +1,1 @@
+"""What-if questions, answered with no live site: replays of past sessions, and sizing."""

@@ -1,0 +1,65 @@
+"""A replay in words and rows, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+
+from app.core.clock import moment
+from app.studies.replay.inputs import ReplayInputs
+from app.studies.replay.results import Summary
+
+COLUMNS = (
+    "strategy",
+    "cost",
+    "against\nfirst",
+    "delivered\nkWh",
+    "unmet\nkWh",
+    "peak\nkW",
+    "hours\nto full",
+    "fair-\nness",
+)
+
+_NEEDS = {
+    "true": "Strategies know each car's real need and departure once it arrives",
+    "stated": "Strategies plan on what drivers stated",
+    "unknown": "Strategies are told no need or departure",
+}
+
+
+def describe(setting: ReplayInputs) -> str:
+    first, last = (
+        f"{moment(visit.arrival).astimezone(setting.zone):%Y-%m-%d}"
+        for visit in (setting.visits[0], setting.visits[-1])
+    )
+    earlier = sum(visit.arrival < setting.start for visit in setting.all_visits)
+    currency = f", costs in {setting.tariff.currency}" if setting.tariff and setting.tariff.currency else ""
+    learning = setting.needs != "true" and setting.quantile is not None
+    return (
+        f"{len(setting.visits):,} sessions from {first} to {last}, with {earlier:,} earlier ones as history; "
+        f"{setting.capacity_kw:g} kW of capacity{currency}. {_NEEDS[setting.needs]}"
+        f"{f', and learn from past sessions at the {setting.quantile:g} quantile' if learning else ''}."
+        f"{' Currents are whole amps.' if setting.currents else ''}"
+    )
+
+
+def discharges(summaries: Mapping[str, Summary]) -> list[str]:
+    return [
+        f"under {name} the cars give back {each.discharged_kwh:,.1f} kWh, at {each.wear_cost:,.2f} in battery wear"
+        for name, each in summaries.items()
+        if each.discharged_kwh
+    ]
+
+
+def rows(summaries: Mapping[str, Summary]) -> list[tuple[str, ...]]:
+    first = next(iter(summaries.values()))
+    return [
+        (
+            name,
+            f"{each.cost:,.2f}",
+            f"{(each.cost - first.cost) / abs(first.cost):+.1%}" if first.cost and each is not first else "",
+            f"{each.delivered_kwh:,.1f}",
+            f"{each.unmet_kwh:,.1f}",
+            f"{each.peak_kw:,.1f}",
+            f"{each.mean_completion_hours:.2f}",
+            f"{each.fairness:.3f}",
+        )
+        for name, each in summaries.items()
+    ]

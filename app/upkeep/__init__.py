@@ -1,1 +1,0 @@
-"""Keeping an installation running: metrics, logs, retention and backups."""
