@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo serve test test-slow bench lint format constraints
+.PHONY: install demo serve docs test test-slow bench lint format constraints
+
+install: .venv/run.stamp
+	@echo "Chargeloom is installed in .venv."
 
 demo: .venv/run.stamp
 	@$(BIN)/chargeloom demo $(ARGS)
@@ -25,10 +28,15 @@ bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.console
 
+# Into build/docs. A broken link or anchor fails it.
+docs: .venv/dev.stamp
+	$(BIN)/mkdocs build --strict $(ARGS)
+
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --explicit-package-bases benchmarks/pictures.py docs/mkdocs_hooks.py
 	$(BIN)/lint-imports
 
 format: .venv/dev.stamp

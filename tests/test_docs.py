@@ -1,6 +1,7 @@
 import asyncio
 import os
 import re
+import shutil
 import ssl
 import subprocess
 import sys
@@ -8,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import KEY, ROOT, Operator, Process, Server, environment, free_port
+from tests.docs.guide import GUIDES
+from tests.harness import KEY, ROOT, Operator, Process, Server, environment, free_port, unavailable
 from tests.wire import Wire, basic
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -41,15 +43,19 @@ def shell_environment(folder, **settings):
 
 
 async def test_the_examples_run_against_a_charger(tmp_path):
-    set_up, need = examples("README.md", "KEY=|put ")
+    guide = "docs/start/first-charger.md"
+    sign_in, site, charger_and_tag = examples(guide, "KEY=|api PUT sites/|api PUT chargers/.*password")
+    set_up, (need,) = sign_in + site + charger_and_tag, examples(guide, "api PUT sessions/1/need")
+    if not shutil.which("jq"):
+        unavailable("jq")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     server = Server(tmp_path)
     (tmp_path / "chargeloom").symlink_to(tmp_path / "data")
 
     async def shell(script):
-        script = script.replace("the-admin-key", f"'{KEY}'").replace(":9000", f":{server.port}")
+        script = re.sub(r"(paste-)?the-admin-key(-here)?", f"'{KEY}'", script).replace(":9000", f":{server.port}")
         options = {"cwd": tmp_path, "env": shell_environment(tmp_path), "capture_output": True, "text": True}
-        done = await asyncio.to_thread(subprocess.run, ["bash", "-ec", script], **options)
+        done = await asyncio.to_thread(subprocess.run, ["bash", "-eo", "pipefail", "-c", script], **options)
         assert done.returncode == 0, script + done.stdout[-500:] + done.stderr
         return done.stdout
 
@@ -67,7 +73,9 @@ async def test_the_examples_run_against_a_charger(tmp_path):
         async with Operator(server) as api:
             (car,) = (await api.plan("depot"))["cars"]
             assert car["planned_kwh"] + car["delivered_kwh"] == pytest.approx(35, abs=0.002)
-        blocks = [block for page in PAGES[1:] for block in examples(page, "api|chargeloom backup")]
+        blocks = [
+            block for page in PAGES[1:] if page not in GUIDES for block in examples(page, "api|chargeloom backup")
+        ]
         blocks.sort(key=lambda block: not block.startswith("api()"))
         assert len(blocks) > 10
         assert "Restored today.dump" in await shell("KEY=the-admin-key\n" + "".join(blocks))
