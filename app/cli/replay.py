@@ -23,6 +23,7 @@ from app.records.tariffs.tariff import Tariff
 from app.studies.replay.inputs import ReplayInputs
 from app.studies.replay.results import Outcome, compare
 from app.studies.replay.summary import COLUMNS, describe, discharges, rows
+from app.studies.replay.wiring_file import WiringFile
 from optimizer.battery import TaperSteps
 
 T = TypeVar("T")
@@ -43,6 +44,10 @@ def from_file(path: Path, read: Callable[[bytes], T]) -> T:
 
 def load_tariff(path: Path) -> Tariff:
     return from_file(path, lambda data: read_model(data, Tariff))
+
+
+def load_wiring(path: Path) -> WiringFile:
+    return from_file(path, lambda data: read_model(data, WiringFile))
 
 
 def load_sessions(paths: Sequence[Path], options: SessionOptions) -> tuple[list[Visit], list[str]]:

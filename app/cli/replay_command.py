@@ -97,6 +97,7 @@ def replay(
     date_order: Annotated[Literal["day-first", "month-first"] | None, Option(rich_help_panel=_READING)] = None,
     decimal: Annotated[Literal["point", "comma"] | None, Option(rich_help_panel=_READING)] = None,
     encoding: Annotated[str | None, Option(help="Such as cp1251.", rich_help_panel=_READING)] = None,
+    wiring: Annotated[Path | None, Option(help="JSON of the site's circuits, chargers and connectors.")] = None,
 ) -> None:
     """Show what past sessions would have cost under each strategy."""
     from app.cli import replay as steps
@@ -136,9 +137,9 @@ def replay(
     except ValueError as error:
         raise InvalidError(str(error)) from None
 
-    reading = SessionOptions(
-        zone, max_kw, steps.column_mapping(column or ()), energy_unit, date_order, decimal, encoding
-    )
+    wired = steps.load_wiring(wiring) if wiring else None
+    columns, ratings_kw = steps.column_mapping(column or ()), wired.ratings_kw() if wired else {}
+    reading = SessionOptions(zone, max_kw, columns, energy_unit, date_order, decimal, encoding, ratings_kw)
     visits, notes = steps.load_sessions(sessions, reading)
     uploaded = NO_PRICES
     if prices is not None:
@@ -156,7 +157,8 @@ def replay(
     batteries = Batteries(
         discharge, battery_kwh, min_soc_percent, wear_cost_per_kwh, efficiency, steps.taper_steps(taper)
     )
-    setting = ReplayInputs(
+    microgrid = Microgrid(base_kw, made_kw, export_limit_kw)
+    inputs = ReplayInputs(
         visits,
         start.replace(tzinfo=zone).timestamp() if start else -inf,
         end.replace(tzinfo=zone).timestamp() if end else inf,
@@ -168,9 +170,10 @@ def replay(
         quantile=(quantile or DEFAULT_QUANTILE) if learn else None,
         currents=RealCurrents(voltage, min_amps) if real_currents else None,
         beta=DEFAULT_BETA if beta is None else beta,
-        microgrid=Microgrid(base_kw, made_kw, export_limit_kw),
+        microgrid=microgrid,
         batteries=batteries if discharge or taper else None,
         scheduling_window=scheduling_window,
         pareto=pareto.ParetoOptions(objectives, mode, weights, seed).over(ParetoSettings()),
+        wiring=wired.for_replay(visits, capacity_kw, microgrid, with_export=discharge) if wired else None,
     )
-    steps.run_replay(", ".join(path.name for path in sessions), setting, strategies, notes, html, as_json=as_json)
+    steps.run_replay(", ".join(path.name for path in sessions), inputs, strategies, notes, html, as_json=as_json)

@@ -181,7 +181,7 @@ MOVED = {
     "app.sites.sites:SiteView": "app.records.sites.bodies:SiteView",
     "app.sites.sites:check_defaults_fit": "app.operations.setup.checks:check_defaults_fit",
     "app.sites.sites:get_site": "app.records.sites.lookup:get_site",
-    "app.sites.sites:misfit": "app.operations.setup.checks:misfit",
+    "app.sites.sites:misfit": "app.records.chargers.electrics:misfit",
     "app.sites.sites:rewire": "app.records.sites.lookup:rewire",
     "app.sites.status": "app.operations.status.site_status",
     "app.sites.timeline": "app.operations.status.timeline",

@@ -19,6 +19,14 @@ class Visit:
     soc_percent: float | None = None
     """As it arrived."""
     battery_kwh: float | None = None
+    connector: str | None = None
+    """As `connector_name` has it."""
+    terminals: tuple[int, ...] = ()
+    """Those of its connector that it drew on, if that is known."""
+
+
+def connector_name(charger: str, connector: int | str) -> str:
+    return f"{charger}/{connector}"
 
 
 def at_least_its_mean(max_kw: float, energy_kwh: float, seconds: float) -> float:

@@ -1,14 +1,15 @@
 """A file of past charging sessions."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from math import inf
 from zoneinfo import ZoneInfo
 
 from app.core.errors import InvalidError
-from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean
+from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean, connector_name
 from app.files import units
 from app.files.numbers import DecimalMark, read_amounts
 from app.files.table import Table, Wanted, read_table
@@ -42,6 +43,7 @@ _COLUMNS = {
     "max_kw": (r"(max|maximum|peak)_(power(_[km]?w)?|[km]?w)|p_?max(_[km]?w)?",),
     "user": (r"(user|driver|customer)(_?id)?", r"id_tag|tag|token|rfid|card(_id)?"),
     "connector": (r"connector(_?id)?", r"(station|evse|charger|space|port)(_?id)?|ccs"),
+    "charger": (r"(station|evse|charger|charge_?point)(_?id)?",),
     "claimed": (r"claimed",),
 }
 _REQUIRED = ("arrival", "departure", "energy_kwh")
@@ -63,6 +65,8 @@ class SessionOptions:
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    ratings_kw: Mapping[str, float] = field(default_factory=dict)
+    """By connector, where the site's wiring is known. No session gets more, and one that gives no max_kw gets this."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,8 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
             options.columns.get(name),
         )
         for name, patterns in _COLUMNS.items()
+        # A file must not be refused for two columns that could be the charger, where the charger does not matter.
+        if name != "charger" or options.ratings_kw or name in options.columns
     }
     table = read_table(data, wanted, options.encoding)
     rows = range(len(table.numbers))
@@ -107,6 +113,7 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
     }
     amounts["soc_percent"] = _percentages(table, options)
     users, claimed = cells("user"), cells("claimed")
+    connectors = _connectors(cells("charger"), cells("connector"), options.ratings_kw)
 
     visits, skipped, remarks = [], defaultdict(list), defaultdict(list)
     for row in rows:
@@ -135,14 +142,14 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
         # Where a driver typed nothing, some exports fill in what really happened.
         typed, says_departure = claimed[row].lower() not in ("false", "0", "no"), times["stated_departure"][row]
         seconds = (departure - arrival).total_seconds()
+        rating_kw = options.ratings_kw.get(connectors[row] or "")
+        max_kw = max(0, amounts["max_kw"][row] or 0) or options.max_kw or rating_kw
         visits.append(
             Visit(
                 arrival.timestamp(),
                 departure.timestamp(),
                 energy_kwh,
-                max(0, amounts["max_kw"][row] or 0)
-                or options.max_kw
-                or at_least_its_mean(USUAL_MAX_KW, energy_kwh, seconds),
+                min(max_kw or at_least_its_mean(USUAL_MAX_KW, energy_kwh, seconds), rating_kw or inf),
                 None if users[row].lower() in _EMPTY else users[row],
                 instant_after(says_departure, zones["stated_departure"], arrival).timestamp()
                 if typed and says_departure
@@ -150,6 +157,7 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
                 (max(0, amounts["stated_energy_kwh"][row] or 0) or None) if typed else None,
                 amounts["soc_percent"][row],
                 battery_kwh if 1 <= (battery_kwh := amounts["battery_kwh"][row] or 0) <= _MOST_KWH else None,
+                connectors[row],
             )
         )
     if not visits:
@@ -157,7 +165,8 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
             f"no row can be used: {'; '.join(listed(reason, numbers) for reason, numbers in skipped.items())}"
         )
     notes = [*table.notes, *(listed(remark, numbers) for remark, numbers in remarks.items())]
-    if options.max_kw is None and not all(amounts["max_kw"]):
+    is_rated = [kw or name in options.ratings_kw for kw, name in zip(amounts["max_kw"], connectors, strict=True)]
+    if options.max_kw is None and not all(is_rated):
         notes.append(f"sessions with no max_kw get {USUAL_MAX_KW} kW, or their mean power if higher; see --max-kw")
     return Sessions(visits, {name: column.title for name, column in table.columns.items()}, dict(skipped), notes)
 
@@ -165,6 +174,18 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
 def listed(what: str, rows: list[int]) -> str:
     more = f" and {len(rows) - 5} more" if len(rows) > 5 else ""
     return f"{what} (row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more})"
+
+
+def _connectors(chargers: list[str], connectors: list[str], listed_names: Collection[str]) -> list[str | None]:
+    """Each row's, spelled as the wiring spells it if it is there in any case."""
+    spelled, names = {name.lower(): name for name in listed_names}, list[str | None]()
+    for cells in zip(chargers, connectors, strict=True):
+        given = [cell for cell in cells if cell.lower() not in _EMPTY]
+        whole = connector_name(*given) if len(given) == 2 else "".join(given)
+        names.append(
+            next((spelled[each.lower()] for each in (whole, *given) if each.lower() in spelled), whole or None)
+        )
+    return names
 
 
 def _impossible(arrival: datetime, departure: datetime, energy_kwh: float) -> str | None:

@@ -61,6 +61,10 @@ class Belief:
             energy_kwh, self.departure + stretches * _STRETCH_SECONDS, energy_kwh, self.may_leave_at or self.departure
         )
 
+    def left_kwh(self, delivered_kwh: float) -> float:
+        left_kwh = self.energy_kwh - delivered_kwh
+        return left_kwh if left_kwh > DONE_KWH else 0.0
+
     def standing(self, delivered_kwh: float, now: float) -> Standing:
         """For a car that is still drawing, and so wants more even if its need is met."""
         return "extra" if self.energy_kwh - delivered_kwh <= DONE_KWH else "planned" if self.departure > now else "late"
@@ -105,8 +109,7 @@ class Candidate:
 
     @property
     def left_kwh(self) -> float:
-        left_kwh = self.belief.energy_kwh - self.delivered_kwh
-        return left_kwh if left_kwh > DONE_KWH else 0.0
+        return self.belief.left_kwh(self.delivered_kwh)
 
     @property
     def wanted_kwh(self) -> float:
@@ -122,9 +125,13 @@ class Candidate:
 
     @property
     def max_periods(self) -> int:
-        # The dispatcher walks a one-period charger through its schedule, however long.
-        periods = DEFAULT_MAX_PERIODS if self.account.max_periods == 1 else self.account.max_periods
-        return max(3, min(periods, self.policy.car.max_periods or periods))
+        return periods_to_plan(self.account, self.policy.car.max_periods)
+
+
+def periods_to_plan(account: Account, car_takes: int | None = None) -> int:
+    # The dispatcher walks a one-period charger through its schedule, however long.
+    periods = DEFAULT_MAX_PERIODS if account.max_periods == 1 else account.max_periods
+    return max(3, min(periods, car_takes or periods))
 
 
 def candidate(state: SiteState, index: int, session: Session, history: Sequence[Grant], *, stuck: bool) -> Candidate:

@@ -15,13 +15,13 @@ from app.live.control.accounts import load_grants, load_state
 from app.live.control.dispatch import basis
 from app.live.control.goals import Reserve
 from app.live.planning import problem
+from app.live.planning.builder import costs_needed_until, horizon
 from app.live.planning.cars import HANDOVER_SECONDS, Candidate, candidate
-from app.live.planning.foresight import PAST_DAYS, PRICES_AHEAD_SECONDS, Foresight
+from app.live.planning.foresight import PAST_DAYS, Foresight
 from app.live.planning.outlook import Outlook, outlook
 from app.live.planning.slots import next_quarter
 from app.live.planning.targets import targets
 from app.records.sessions.history import History, load_visits
-from app.records.sites.demand import QUARTER_SECONDS
 from app.records.sites.tracking_settings import planning_strategy
 from app.records.tariffs.costs import load_costs
 from app.store import on_commit
@@ -66,20 +66,18 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     ]
     strategy = planning_strategy(site)
     foresight = _foresight(db, site, ledger.now) if strategy in LOOK_AHEAD and candidates else None
-    until = (
-        ledger.now + PRICES_AHEAD_SECONDS if foresight else problem.horizon(candidates, ledger.now) + QUARTER_SECONDS
-    )
+    until = costs_needed_until(ledger.now, horizon(candidates, ledger.now), foresight)
     costs = load_costs(db, site, ledger.now, until)
 
     started = time.perf_counter()
     # After a charger's test, no car keeps a schedule that it was given only to make way.
     afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioned"))
-    setting = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh)
-    plan = solve_beside_spare(setting.problem, setting.supplies, strategy)
-    amps = targets(setting, plan, site.clock_skew_seconds)
+    site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh)
+    plan = solve_beside_spare(site_problem.problem, site_problem.supplies, strategy)
+    amps = targets(site_problem, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
 
-    view = outlook(setting, candidates, amps, costs, plan.front)
+    view = outlook(site_problem, candidates, amps, costs, plan.front)
     stored = StoredPlan(
         site_id=site_id,
         revision=revision.revision,

@@ -1,37 +1,51 @@
 """A solved plan as the amps over time that each charger is to be sent."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from math import ceil
 
 from app.core.steps import ZERO, Steps
+from app.live.planning.builder import Built
 from app.live.planning.cars import Candidate
-from app.live.planning.problem import SiteProblem
+from app.live.planning.problem import SiteProblem, present_car
+from app.live.planning.snapshot import PresentCar
 from optimizer import Plan
 from optimizer.rounding import round_plan
 
 
 def targets(setting: SiteProblem, plan: Plan, skew_seconds: int) -> dict[int, Steps]:
-    """By session id, for the cars in the problem."""
-    rounded = round_plan(plan, setting.supplies, guard_hours=skew_seconds / 3600)
-    now, result = setting.edges[0], {}
-    for car, supply, amps, kept in zip(setting.cars, setting.supplies, rounded.amps, rounded.kept, strict=True):
-        if kept and car.account.session and car.account.session.target:
-            result[car.session.id] = car.account.session.target.since(now - skew_seconds)
+    """A live site's, by session id, for the cars in the problem."""
+    built = Built(setting.problem, setting.edges, setting.supplies)
+    amps = schedules([present_car(car) for car in setting.cars], built, plan, skew_seconds)
+    return {car.session.id: each for car, each in zip(setting.cars, amps, strict=True)}
+
+
+def schedules(cars: Sequence[PresentCar], built: Built, plan: Plan, skew_seconds: int) -> list[Steps]:
+    """For each car, whole amps that keep clear of the others' on a clock that is this far off."""
+    rounded = round_plan(plan, built.supplies, guard_hours=skew_seconds / 3600)
+    now, result = built.edges[0], []
+    for car, supply, amps, kept in zip(cars, built.supplies, rounded.amps, rounded.kept, strict=True):
+        if kept and car.schedule is not None:
+            result.append(car.schedule.since(now - skew_seconds))
             continue
-        target, discharge = (part.narrowed(skew_seconds) for part in Steps.of(setting.edges[1:], [*amps, 0]).parts())
-        has_an_end = car.standing == "planned" or (car.standing == "late" and not car.policy.need.is_guess)
-        wanted_kwh = (car.belief.energy_kwh - car.delivered_kwh if car.cycles else car.left_kwh) + supply.margin_kwh
-        if car.cycles and discharge == ZERO and not car.left_kwh:
-            target = ZERO
-        elif has_an_end and (done_at := finish(car, target.less(discharge), now, wanted_kwh)):
-            stop = Steps.of([ceil(done_at / 30) * 30], [max(target.values), 0])
-            target = target.combine(stop, min)
-        target = target.less(discharge)
-        result[car.session.id] = target if any(target.since(now).values) else ZERO
+        charge, discharge = (part.narrowed(skew_seconds) for part in Steps.of(built.edges[1:], [*amps, 0]).parts())
+        net = _until_done(car, charge, discharge, now, supply.margin_kwh).less(discharge)
+        result.append(net if any(net.since(now).values) else ZERO)
     return result
 
 
-def finish(car: Candidate, amps: Steps, now: float, energy_kwh: float) -> float | None:
+def _until_done(car: PresentCar, charge: Steps, discharge: Steps, now: float, margin_kwh: float) -> Steps:
+    """The charge, cut off at the half minute by which the car has its energy."""
+    if car.cycles and discharge == ZERO and not car.left_kwh:
+        return ZERO
+    has_an_end = car.standing == "planned" or (car.standing == "late" and not car.need_is_guess)
+    wanted_kwh = (car.belief.energy_kwh - car.delivered_kwh if car.cycles else car.left_kwh) + margin_kwh
+    if has_an_end and (done_at := finish(car, charge.less(discharge), now, wanted_kwh)):
+        return charge.combine(Steps.of([ceil(done_at / 30) * 30], [max(charge.values), 0]), min)
+    return charge
+
+
+def finish(car: Candidate | PresentCar, amps: Steps, now: float, energy_kwh: float) -> float | None:
     """When these amps will have added so much for good, if they ever do."""
     start = max([now, *(end for end, level in zip(amps.times, amps.values, strict=False) if level < 0)])
     left_amp_seconds = (energy_kwh - gain_kwh(car, amps, now, start)) / car.kw_per_amp * 3600
@@ -45,7 +59,7 @@ def finish(car: Candidate, amps: Steps, now: float, energy_kwh: float) -> float 
     return None
 
 
-def gain_kwh(car: Candidate, amps: Steps, start: float, end: float) -> float:
+def gain_kwh(car: Candidate | PresentCar, amps: Steps, start: float, end: float) -> float:
     """What a car gains under these amps, of which the negative ones discharge it."""
     if car.battery is None or min(amps.values) >= 0:
         return amps.hours(start, end) * car.kw_per_amp

@@ -9,7 +9,7 @@ from app.core.clock import moment
 from app.core.errors import ConflictError, InvalidError
 from app.core.steps import TOLERANCE, Steps
 from app.live.control import books
-from app.operations.setup.checks import check_defaults_fit, misfit
+from app.operations.setup.checks import check_defaults_fit
 from app.operations.setup.sites import let_in
 from app.records.access.callers import Caller
 from app.records.chargers import capabilities, unknown
@@ -22,7 +22,7 @@ from app.records.chargers.bodies import (
     ProfilePeriod,
     ProfileView,
 )
-from app.records.chargers.electrics import electrics
+from app.records.chargers.electrics import electrics, misfit
 from app.records.chargers.lookup import find_locked, get_charger, locked_charger
 from app.records.sessions import closing
 from app.records.sites.circuits import circuit_named

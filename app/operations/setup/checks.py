@@ -9,19 +9,8 @@ from app.core.errors import InvalidError
 from app.core.steps import TOLERANCE
 from app.live.control.accounts import account, load_wiring
 from app.live.control.grants import Purpose
-from app.records.chargers.electrics import LINES
 from app.store.db import Db
-from app.store.models import Connector, Site
-
-
-def misfit(site: Site, connector: Connector) -> str | None:
-    """Why this connector cannot be wired to this site."""
-    needed = 2 if connector.line_to_line else connector.phases
-    if needed > site.phases:
-        return f"needs {needed} phases, and the site has {site.phases}"
-    if absent := set(connector.rotation or ()) - set(LINES[: site.phases]):
-        return f"is on {min(absent)}, and the site has {site.phases} phases"
-    return None
+from app.store.models import Site
 
 
 def check_defaults_fit(db: Db, site: Site, now: datetime, field: str) -> None:

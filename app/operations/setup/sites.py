@@ -5,8 +5,9 @@ from datetime import datetime
 from sqlalchemy import select, update
 
 from app.core.errors import ConflictError
-from app.operations.setup.checks import check_defaults_fit, misfit
+from app.operations.setup.checks import check_defaults_fit
 from app.records.access.callers import Caller
+from app.records.chargers.electrics import misfit
 from app.records.sites.bodies import SiteBody, SiteView
 from app.records.sites.lookup import get_site, rewire
 from app.store import on_commit

@@ -50,3 +50,13 @@ def _electrics(
     meter_kw_per_amp = volts / 1000 * (DC_EFFICIENCY if kind == "dc" else 1)
     rating_amps = max_amps or (max_kw or 0) / meter_kw_per_amp
     return Electrics(lines, volts / 1000, meter_kw_per_amp, rating_amps)
+
+
+def misfit(site: Site, connector: Connector) -> str | None:
+    """Why this connector cannot be wired to this site."""
+    needed = 2 if connector.line_to_line else connector.phases
+    if needed > site.phases:
+        return f"needs {needed} phases, and the site has {site.phases}"
+    if absent := set(connector.rotation or ()) - set(LINES[: site.phases]):
+        return f"is on {min(absent)}, and the site has {site.phases} phases"
+    return None

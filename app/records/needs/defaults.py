@@ -65,14 +65,17 @@ class DefaultNeed(NeededEnergy):
             raise ValueError("leave_at is in the site's own time; leave the offset out")
         return self
 
-    def stated(self, session: Session, zone: ZoneInfo) -> Stated:
-        departure = None
+    def departure(self, arrival: datetime, zone: ZoneInfo) -> datetime | None:
         if self.stay_hours is not None:
-            departure = session.started_at + timedelta(hours=self.stay_hours)
-        elif self.leave_at is not None:
-            arrival = session.started_at.astimezone(zone)
-            day = arrival.date() + timedelta(days=arrival.time() >= self.leave_at)
-            departure = datetime.combine(day, self.leave_at, zone).astimezone(UTC)
+            return arrival + timedelta(hours=self.stay_hours)
+        if self.leave_at is None:
+            return None
+        local = arrival.astimezone(zone)
+        day = local.date() + timedelta(days=local.time() >= self.leave_at)
+        return datetime.combine(day, self.leave_at, zone).astimezone(UTC)
+
+    def stated(self, session: Session, zone: ZoneInfo) -> Stated:
+        departure = self.departure(session.started_at, zone)
         if session.soc_percent is None:
             return Stated(energy_kwh=self.whole_kwh(self.soc_percent, 0), departure=departure)
         return Stated(energy_kwh=self.whole_kwh(session.soc_percent, session.net_kwh), departure=departure)

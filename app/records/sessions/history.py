@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from sqlalchemy import func, select
 
-from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean
+from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean, connector_name
 from app.records.chargers.electrics import electrics
 from app.store.db import Db, among
 from app.store.models import Charger, Connector, Session, Site
@@ -95,6 +95,8 @@ def load_visits(
                 stated.get("energy_kwh"),
                 row.arrival_soc_percent,
                 stated.get("battery_kwh") or row.battery_kwh,
+                connector_name(row.charger_id, row.connector_id),
+                tuple(terminals or ()),
             )
         )
     return visits

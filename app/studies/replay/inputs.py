@@ -1,6 +1,6 @@
-"""What a replay is of."""
+"""All that a replay is given: the sessions, the site, its prices, and what strategies may know."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from functools import cached_property
@@ -12,13 +12,16 @@ from app.core.clock import moment
 from app.core.errors import InvalidError
 from app.core.steps import Steps
 from app.core.visit import Visit
-from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS
+from app.live.planning.snapshot import Room
+from app.records.access.tokens import TokenBody
+from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
 from app.records.sessions.history import History
 from app.records.sites.demand import QUARTER_SECONDS, Metered
 from app.records.tariffs.billing import Billing
 from app.records.tariffs.costs import DAY_SECONDS, FORECAST_FROM_DAYS, blend, forecasts
 from app.records.tariffs.tariff import Tariff
 from app.studies.replay.microgrid import Batteries, Microgrid
+from app.studies.replay.wiring import SiteWiring
 from optimizer import STRATEGIES, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
 
@@ -68,6 +71,12 @@ class ReplayInputs:
     batteries: Batteries | None = None
     scheduling_window: bool = False
     pareto: ParetoSettings = field(default_factory=ParetoSettings)
+    wiring: SiteWiring | None = None
+    """Without it, only the capacity limits the cars."""
+    default_need: DefaultNeed | None = None
+    """The site's. What it leaves out is `default_kwh` and `default_hours`."""
+    tokens: Mapping[str, TokenBody] = field(default_factory=dict)
+    """By tag, in lower case: each one's priority, and its default need."""
 
     def check(self) -> None:
         if not self.visits:
@@ -111,7 +120,24 @@ class ReplayInputs:
             notes.append(
                 f"{too_much} session(s) took more than max_kw allows in their stay, and are short under any strategy"
             )
+        if self.wiring and (unplaced := [each for each in self.visits if not self.wiring.plug_of(each)]):
+            example = next((f", such as {each.connector!r}" for each in unplaced if each.connector), "")
+            notes.append(f"{len(unplaced)} session(s) are on no listed connector{example}; they count on the supply")
         return notes
+
+    @cached_property
+    def site_wiring(self) -> SiteWiring:
+        """The wiring, or else a site that is nothing but its supply."""
+        if self.wiring:
+            return self.wiring
+        grid = self.microgrid
+        most_out_kw = min(self.capacity_kw, grid.export_limit_kw or 0) if self.batteries else 0
+        left = grid.base_load_kw.map(lambda kw: max(0.0, self.capacity_kw - kw))
+        left_for_export = grid.generation_kw.map(lambda kw: max(0.0, most_out_kw - kw))
+        return SiteWiring([Room("supply kW", left, left_for_export)], {}, other_load_kw=grid.base_load_kw)
+
+    def token_of(self, visit: Visit) -> TokenBody | None:
+        return self.tokens.get((visit.user or "").lower())
 
     @cached_property
     def visits(self) -> list[Visit]:

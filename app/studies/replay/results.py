@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -47,23 +48,28 @@ def compare(
 ) -> dict[str, Outcome]:
     """`on_progress` is told the strategy under way, and how much of the whole is done."""
     setting.check()
-    earlier, done, whole = earlier_load(setting), 0, len(strategies) * len(setting.visits)
+    earlier, progress = earlier_load(setting), _Progress(len(strategies) * len(setting.visits), on_progress)
     outcomes = {}
     for strategy in strategies:
-
-        def advance(by: int = 1, strategy: str = strategy) -> None:
-            nonlocal done
-            done += by
-            on_progress(strategy, done / whole)
-
-        advance(0)
+        progress.advance(strategy, 0)
         if strategy == OFFLINE:
             meter = run_offline(setting, setting.visits)
-            advance(len(setting.visits))
+            progress.advance(strategy, len(setting.visits))
         else:
-            meter = run_online(setting, strategy, earlier, advance)
+            meter = run_online(setting, strategy, earlier, partial(progress.advance, strategy, 1))
         outcomes[strategy] = _outcome(setting, meter)
     return outcomes
+
+
+@dataclass
+class _Progress:
+    all_sessions: int
+    tell: Callable[[str, float], None]
+    done: int = 0
+
+    def advance(self, strategy: str, sessions: int) -> None:
+        self.done += sessions
+        self.tell(strategy, self.done / self.all_sessions)
 
 
 def _outcome(setting: ReplayInputs, meter: Meter) -> Outcome:

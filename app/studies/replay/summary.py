@@ -31,10 +31,11 @@ def describe(setting: ReplayInputs) -> str:
     )
     earlier = sum(visit.arrival < setting.start for visit in setting.all_visits)
     currency = f", costs in {setting.tariff.currency}" if setting.tariff and setting.tariff.currency else ""
+    wired = ", within its circuits and phases" if setting.wiring else ""
     learning = setting.needs != "true" and setting.quantile is not None
     return (
         f"{len(setting.visits):,} sessions from {first} to {last}, with {earlier:,} earlier ones as history; "
-        f"{setting.capacity_kw:g} kW of capacity{currency}. {_NEEDS[setting.needs]}"
+        f"{setting.capacity_kw:g} kW of capacity{wired}{currency}. {_NEEDS[setting.needs]}"
         f"{f', and learn from past sessions at the {setting.quantile:g} quantile' if learning else ''}."
         f"{' Currents are whole amps.' if setting.currents else ''}"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from app.core.visit import Visit
 from app.records.tariffs.tariff import Tariff
-from app.studies.replay.inputs import ReplayInputs as Setting
+from app.studies.replay.inputs import ReplayInputs
 from app.studies.replay.results import compare
 
 ZONE = ZoneInfo("UTC")
@@ -41,7 +41,7 @@ def workplace(days, seed=0, cars=6):
 
 
 def outcomes(visits, rates, strategies, start=-inf, end=inf, capacity_kw=100, **more):
-    return compare(Setting(visits, start, end, ZONE, rates, capacity_kw, **more), strategies.split(","))
+    return compare(ReplayInputs(visits, start, end, ZONE, rates, capacity_kw, **more), strategies.split(","))
 
 
 def replay(*arguments, **more):
