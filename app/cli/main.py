@@ -18,6 +18,7 @@ cli = typer.Typer(
     help="An OCPP central system that plans a whole charging site for the lowest bill, within its wiring.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
 )
 
