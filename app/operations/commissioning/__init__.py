@@ -1,5 +1,10 @@
-"""Tests a charger with a car plugged in, and says which overrides it needs.
+"""Commissioning: tests a charger with a car plugged in, and says which overrides it needs.
 
-`course`, `forms`, `trial`, `draws`, `instruments` and `history` judge, and are pure. `evidence` and `room` read what
-they judge, `steps` moves a run on, `runs` is what operators call, and `tester` keeps runs moving in a server process.
+runs                                what operators call
+tester, steps, stepper              keep a test moving in a server process, one transaction at a time
+errands, holds, endings             what a step sends to the charger, asks of the ledger, and leaves behind
+evidence, room                      read what is to be judged out of the database
+course, forms, *_trials             which trial comes next; pure
+trial, draws, verdicts              what came of a trial, and the finding in words; pure
+instruments, history                findings that need no trial; pure
 """

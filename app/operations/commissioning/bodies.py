@@ -1,4 +1,4 @@
-"""A test as operators ask for it and read it."""
+"""The API's bodies and views of a commissioning test."""
 
 from datetime import datetime
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The live loop goes on learning during a test, from profiles that are meant to be odd. This takes that back."""
+"""Undoes what the live loop learns of a charger during a commissioning test, whose profiles are meant to be odd."""
 
 from datetime import datetime
 from typing import Any

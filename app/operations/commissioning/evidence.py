@@ -1,4 +1,4 @@
-"""Reads what is to be judged out of the database."""
+"""Reads the readings, answers and history that a commissioning test judges out of the database."""
 
 from collections.abc import Collection
 from datetime import datetime, timedelta

@@ -1,4 +1,4 @@
-"""Finds a way of putting a limit that a charger obeys, and that differs from the usual one no more than it must."""
+"""Searches for a form of charging profile that a charger obeys, as near to the usual one as can be."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

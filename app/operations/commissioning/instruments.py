@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from app.operations.commissioning.bodies import Check, good, problem, unknown
@@ -146,8 +147,44 @@ def _power(samples: Sequence[Sample], subject: Subject) -> Iterator[Check]:
         yield problem("meter", f"{finding} Check that voltage, the connector's wiring and the meter's units.")
 
 
-def _summed(spans: Sequence[tuple[float, float, float]]) -> tuple[float, float, float]:
-    return sum(each[0] for each in spans), sum(each[1] for each in spans), sum(each[2] for each in spans)
+class _Rise(NamedTuple):
+    """What the energy register rose by between readings, and the bounds that their power puts on that."""
+
+    gain_wh: float
+    least_wh: float
+    most_wh: float
+
+    @property
+    def misfit_wh(self) -> float:
+        return max(self.gain_wh - self.most_wh, self.least_wh - self.gain_wh)
+
+    def agrees(self, slack: float, step_wh: float) -> bool:
+        return self.least_wh * (1 - slack) - step_wh <= self.gain_wh <= self.most_wh * (1 + slack) + step_wh
+
+
+def _summed(rises: Sequence[_Rise]) -> _Rise:
+    return _Rise(
+        sum(each.gain_wh for each in rises), sum(each.least_wh for each in rises), sum(each.most_wh for each in rises)
+    )
+
+
+def _watts(sample: Sample, subject: Subject, *, by_current: bool) -> float | None:
+    return _watts_by_current(sample, subject) if by_current else sample.power_w
+
+
+def _rises(samples: Sequence[Sample], subject: Subject, booted_at: float, *, by_current: bool) -> Iterator[_Rise]:
+    """Between two readings the power may have been either's, so they only bracket the energy."""
+    with_power = [
+        (sample, wh, watts)
+        for sample, wh in registers(samples)
+        if (watts := _watts(sample, subject, by_current=by_current)) is not None
+    ]
+    for (first, first_wh, first_w), (last, last_wh, last_w) in pairwise(with_power):
+        seconds = seconds_between(first, last)
+        # Across a boot the power was neither's.
+        if 0 <= seconds <= _LONGEST_GAP_SECONDS and not first.received_at < booted_at <= last.received_at:
+            least_w, most_w = sorted((first_w, last_w))
+            yield _Rise(last_wh - first_wh, least_w * seconds / 3600, most_w * seconds / 3600)
 
 
 def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> Check:
@@ -156,26 +193,15 @@ def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> 
         return unknown("meter", f"{cannot_tell}, as none of its readings has one.")
     part = _power_per_current(samples, subject)
     by_current = not any(each.power_w for each in samples) or (part is not None and not 0.5 < part < 2)
-
-    def watts(sample: Sample) -> float | None:
-        return _watts_by_current(sample, subject) if by_current else sample.power_w
-
-    # Between two readings the power may have been either's, so they only bracket the energy.
-    # Across a boot it was neither's.
-    spans = []
-    for (first, before), (last, after) in pairwise((each, wh) for each, wh in read if watts(each) is not None):
-        seconds = seconds_between(first, last)
-        if 0 <= seconds <= _LONGEST_GAP_SECONDS and not first.received_at < booted_at <= last.received_at:
-            ends = watts(first) or 0, watts(last) or 0
-            spans.append((after - before, min(ends) * seconds / 3600, max(ends) * seconds / 3600))
-    gain_wh, least_wh, most_wh = _summed(spans)
+    rises = list(_rises(samples, subject, booted_at, by_current=by_current))
+    gain_wh, least_wh, most_wh = total = _summed(rises)
 
     is_kwh = 0 < gain_wh < least_wh / 100 if least_wh >= _LEAST_WH else counts_kwh(samples, subject)
     if is_kwh and not subject.overrides.energy_in_kwh:
         finding = "Its energy register rises a thousand times too slowly: it counts kWh, and calls them Wh."
         return problem("meter", finding, energy_in_kwh=True)
     if least_wh < _LEAST_WH:
-        has_more = any(watts(each) is not None for each in samples)
+        has_more = any(_watts(each, subject, by_current=by_current) is not None for each in samples)
         why = "too little energy flowed" if has_more else "it reports neither power nor current to compare it with"
         return unknown("meter", f"{cannot_tell}, as {why}.")
     if subject.overrides.energy_in_kwh and gain_wh > 300 * most_wh:
@@ -188,15 +214,11 @@ def _register(samples: Sequence[Sample], subject: Subject, booted_at: float) -> 
             "meter", f"{cannot_tell}: it moved by {gain_wh:.0f} Wh while {expected}. Its steps may be coarse."
         )
     slack = _VOLTAGE_PART if by_current else _METER_PART
-
-    def agrees(gain_wh: float, least_wh: float, most_wh: float) -> bool:
-        return least_wh * (1 - slack) - step_wh <= gain_wh <= most_wh * (1 + slack) + step_wh
-
-    if agrees(gain_wh, least_wh, most_wh):
+    if total.agrees(slack, step_wh):
         return good("meter", f"Its energy register rose by {gain_wh:.0f} Wh, and {expected}.")
     # A limit can rise and fall again between two readings. A meter that is wrong is so in more spans than a few.
-    by_misfit = sorted(spans, key=lambda span: max(span[0] - span[2], span[1] - span[0]))
-    if len(spans) > 2 * _UNSEEN_CHANGES and agrees(*_summed(by_misfit[:-_UNSEEN_CHANGES])):
+    by_misfit = sorted(rises, key=lambda rise: rise.misfit_wh)
+    if len(rises) > 2 * _UNSEEN_CHANGES and _summed(by_misfit[:-_UNSEEN_CHANGES]).agrees(slack, step_wh):
         return unknown("meter", f"{cannot_tell}, as the power changed unseen between some of its readings.")
     return problem(
         "meter", f"Its energy register rose by {gain_wh:.0f} Wh, but {expected}. Do not bill by it as it is."

@@ -1,4 +1,4 @@
-"""Starting a test, reading it, ending it early, and taking up what it offers."""
+"""Starts, reads and cancels a commissioning test, and applies the overrides that it offers."""
 
 from datetime import timedelta
 
@@ -9,8 +9,9 @@ from app.core.errors import ConflictError, InvalidError, NotFoundError, OfflineE
 from app.live.control.accounts import PATIENCE_WALL_SECONDS, load_state
 from app.operations.commissioning import conclusions, evidence, history
 from app.operations.commissioning.bodies import ApplyBody, Check, CommissionBody, CommissionView, unknown
+from app.operations.commissioning.endings import assume_the_worst, report
 from app.operations.commissioning.state import Asking, State
-from app.operations.commissioning.steps import Stepper, assume_the_worst, report
+from app.operations.commissioning.stepper import Stepper
 from app.operations.commissioning.subject import Shape
 from app.operations.commissioning.trial import RESET_SECONDS
 from app.operations.setup.checks import check_defaults_fit

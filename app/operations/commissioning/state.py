@@ -1,4 +1,4 @@
-"""All that a running test remembers from one step to the next."""
+"""The stored state of a running commissioning test: all that it remembers from one step to the next."""
 
 from typing import Any, Literal
 from uuid import UUID

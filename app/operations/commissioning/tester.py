@@ -1,4 +1,4 @@
-"""Keeps the tests moving, and carries their commands to the chargers. It remembers nothing that matters."""
+"""A background task that steps commissioning tests, and sends their commands. It remembers nothing that matters."""
 
 import asyncio
 import logging
@@ -9,6 +9,7 @@ from app.core.clock import Clock
 from app.core.errors import NoAnswerError, NotFoundError, UserError
 from app.operations.commands import run
 from app.operations.commissioning import steps
+from app.operations.commissioning.errands import Errand, heard
 from app.operations.commissioning.evidence import Answer
 from app.store.db import UNAVAILABLE, Database
 
@@ -43,7 +44,7 @@ class Tester:
                 self.errands.add(task := asyncio.create_task(self._send(errand)))
                 task.add_done_callback(self.errands.discard)
 
-    async def _send(self, errand: steps.Errand) -> None:
+    async def _send(self, errand: Errand) -> None:
         """An answer that cannot be stored is one that never came, which every trial allows for."""
         answer: Answer
         said = None
@@ -58,6 +59,4 @@ class Tester:
                 answer = "unanswered"
             except UserError:
                 answer = "refused"
-            await self._database.run(
-                steps.heard, errand, answer, said if said and said.isdecimal() else None, self._clock
-            )
+            await self._database.run(heard, errand, answer, said if said and said.isdecimal() else None, self._clock)

@@ -1,4 +1,4 @@
-"""One thing to try, and what came of it."""
+"""One trial in a commissioning test, such as a limit or a reset, and how its result is judged."""
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
