@@ -1,68 +1,116 @@
-"""Rows as plain objects, for the reports that only change the fields of rows that exist. Nearly all are readings.
+"""Reads and writes chargers, connectors and sessions without the ORM, which is the fast path for meter readings.
 
-They have the models' attributes and methods, so the same handlers run on them, at a third of the cost.
+Most reports only change fields of rows that exist, and the ORM's bookkeeping would double their cost. For those,
+each row is read into a plain object with the fields and methods of its model, so the same handlers run on either.
 """
 
 from collections import defaultdict
 from collections.abc import Collection
 from functools import lru_cache
-from itertools import compress
-from operator import ne
-from types import FunctionType
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic_core import from_json
-from sqlalchemy import ARRAY, JSON, Text, any_, bindparam, cast, select, update
+from sqlalchemy import ARRAY, JSON, Text, any_, bindparam, select, update
 
 from app.store.db import Db, update_many
 from app.store.models import Base, Charger, Connector, Session, Site
 
 Model = TypeVar("Model", bound=Base)
+Fields = dict[str, Any]
 
-_parsed = lru_cache(maxsize=4096)(from_json)
+
+class PlainRow:
+    """One row, with an attribute for each column. A subclass borrows the methods and properties of its model."""
+
+    def __init__(self, fields: Fields) -> None:
+        self.__dict__ = fields
+
+
+class PlainCharger(PlainRow):
+    online = Charger.online
+    is_free = Charger.is_free
+    connector = Charger.connector
+
+
+class PlainConnector(PlainRow):
+    is_limited = Connector.is_limited
+
+
+class PlainSession(PlainRow):
+    energy_kwh = Session.energy_kwh
+    metered_wh = Session.metered_wh
+    net_kwh = Session.net_kwh
+    refused = Session.refused
+    note_soc = Session.note_soc
+    close = Session.close
+
+
+ROW_CLASSES: dict[type[Base], type[PlainRow]] = {
+    Charger: PlainCharger,
+    Connector: PlainConnector,
+    Session: PlainSession,
+}
+"""For the models that have methods or properties. The others are read as a `PlainRow`."""
+
+_shared_json = lru_cache(maxsize=4096)(from_json)
 """Most JSON is the same from one reading to the next. Rows then share it, so it is replaced and never edited."""
-_EVER_CHANGING = ("tab",)
+_EVER_CHANGING_JSON = ("tab",)
 
 
 class Plain(Generic[Model]):
-    """Reads one table by a list of names."""
+    """Reads the rows of one table as plain objects, and writes back what has changed in them."""
 
     def __init__(self, model: type[Model], by: str, *conditions: Any, locked: bool = False) -> None:
+        """`by` is the column that holds the names that `read` is given."""
         self.model, self.table = model, Base.metadata.tables[model.__tablename__]
-        behaviour = {name: each for name, each in vars(model).items() if isinstance(each, property | FunctionType)}
-        self._twin = type(model.__name__, (), {name: each for name, each in behaviour.items() if name != "__init__"})
         self.names = self.table.columns.keys()
-        named = self.table.c[by] == any_(bindparam("names", type_=ARRAY(Text)))
-        self._json_names = [column.name for column in self.table.columns if isinstance(column.type, JSON)]
-        columns = (cast(column, Text) if column.name in self._json_names else column for column in self.table.columns)
-        query = select(*columns).where(named, *conditions).order_by(*self.table.primary_key)
+        self._row_class = ROW_CLASSES.get(model, PlainRow)
+        # JSON is fetched as text, so that text that has been seen before need not be parsed again.
+        self._json_parsers = {
+            column.name: from_json if column.name in _EVER_CHANGING_JSON else _shared_json
+            for column in self.table.columns
+            if isinstance(column.type, JSON)
+        }
+        columns = [column.cast(Text) if column.name in self._json_parsers else column for column in self.table.columns]
+        is_named = self.table.c[by] == any_(bindparam("names", type_=ARRAY(Text)))
+        query = select(*columns).where(is_named, *conditions).order_by(*self.table.primary_key)
         self._query = query.with_for_update(key_share=True) if locked else query
 
-    def read(self, db: Db, names: Collection[str]) -> list[tuple[Model, dict[str, Any]]]:
-        """Each with a copy of what was read."""
+    def read(self, db: Db, names: Collection[str]) -> list[tuple[Model, Fields]]:
+        """Each row, with a copy of its fields as they are stored, for `write` to compare it with."""
+        if not names:
+            return []
         found = []
-        for row in db.connection().execute(self._query, {"names": list(names)}).all() if names else ():
-            twin, stored = self._twin(), dict(zip(self.names, row, strict=True))
-            for name in self._json_names:
+        for values in db.connection().execute(self._query, {"names": list(names)}).all():
+            stored = dict(zip(self.names, values, strict=True))
+            for name, parse in self._json_parsers.items():
                 if stored[name] is not None:
-                    stored[name] = (from_json if name in _EVER_CHANGING else _parsed)(stored[name])
-            twin.__dict__ = stored.copy()
-            found.append((twin, stored))
+                    stored[name] = parse(stored[name])
+            # The handlers are type-checked against the model, so the row passes for one.
+            found.append((cast(Model, self._row_class(stored.copy())), stored))
         return found
 
-    def write(self, db: Db, read: list[tuple[Model, dict[str, Any]]]) -> None:
+    def write(self, db: Db, read: list[tuple[Model, Fields]]) -> None:
         """Only the fields that have changed, as others may be changing the rest."""
-        keys, alike = self.table.primary_key.columns.keys(), defaultdict(list)
-        for twin, stored in read:
-            now = vars(twin)
-            if changed := tuple(compress(stored, map(ne, stored.values(), now.values()))):
-                alike[changed].append({name: now[name] for name in (*keys, *changed)})
-        for rows in alike.values():
-            if len(keys) == 1:
-                db.connection().execute(*update_many(self.model, keys[0], rows))
+        keys = self.table.primary_key.columns.keys()
+        by_changed_fields: dict[tuple[str, ...], list[Fields]] = defaultdict(list)
+        for row, stored in read:
+            fields = vars(row)
+            if fields == stored:
                 continue
-            for row in rows:
-                db.connection().execute(update(self.table).filter_by(**{key: row.pop(key) for key in keys}).values(row))
+            if changed := [name for name, value in stored.items() if fields[name] != value]:
+                by_changed_fields[tuple(changed)].append({name: fields[name] for name in (*keys, *changed)})
+        for changes in by_changed_fields.values():
+            self._update(db, keys, changes)
+
+    def _update(self, db: Db, keys: list[str], changes: list[Fields]) -> None:
+        """In one statement, if the table has a key of one column."""
+        if len(keys) == 1:
+            db.connection().execute(*update_many(self.model, keys[0], changes))
+            return
+        for change in changes:
+            key = {name: change.pop(name) for name in keys}
+            db.connection().execute(update(self.table).filter_by(**key).values(change))
 
 
 _CHARGERS = Plain(Charger, "id", locked=True)
