@@ -96,6 +96,29 @@ class Scenario:
     probability: float
 
 
+def _counted_from(first_slot: int, car: Car) -> Car:
+    return replace(
+        car,
+        arrival_slot=car.arrival_slot - first_slot,
+        departure_slot=car.departure_slot - first_slot,
+        window_slot=None,
+        planned_kw=None,
+        may_leave_slot=None if car.may_leave_slot is None else car.may_leave_slot - first_slot,
+    )
+
+
+_CUT_BY_SLOT = (
+    "slot_hours",
+    "prices",
+    "capacity_kw",
+    "base_load_kw",
+    "generation_kw",
+    "export_prices",
+    "export_capacity_kw",
+    "committed_kw",
+)
+
+
 @dataclass(frozen=True)
 class Problem:
     """A site over a run of slots. Slots may differ in length; every array has one value per slot."""
@@ -301,47 +324,28 @@ class Problem:
 
     def during(self, start: int, end: int) -> "Problem":
         """Only these slots, which must hold every car's stay."""
-
-        def cut(values: Floats | float) -> Floats:
-            return (np.zeros(len(self.prices)) + values)[start:end]
-
-        def seen(charge: DemandCharge) -> DemandCharge:
-            peak_kw = self.net_base_kw.max(where=charge.slots, initial=charge.peak_so_far_kw)
-            return replace(charge, slots=charge.slots[start:end], peak_so_far_kw=float(peak_kw))
-
-        series = (
-            "slot_hours",
-            "prices",
-            "capacity_kw",
-            "base_load_kw",
-            "generation_kw",
-            "export_prices",
-            "export_capacity_kw",
-            "committed_kw",
+        slots = slice(start, end)
+        series: dict[str, Any] = {name: self._cut(getattr(self, name), slots) for name in _CUT_BY_SLOT}
+        return replace(
+            self,
+            cars=tuple(_counted_from(start, car) for car in self.cars),
+            limits=tuple(self._cut_limit(limit, slots) for limit in self.limits),
+            demand_charges=tuple(self._cut_charge(charge, slots) for charge in self.demand_charges),
+            setpoint_kw=None,
+            **series,
         )
-        cuts: dict[str, Any] = {name: cut(getattr(self, name)) for name in series}
-        cars = [
-            replace(
-                car,
-                arrival_slot=car.arrival_slot - start,
-                departure_slot=car.departure_slot - start,
-                window_slot=None,
-                planned_kw=None,
-                may_leave_slot=None if car.may_leave_slot is None else car.may_leave_slot - start,
-            )
-            for car in self.cars
-        ]
-        limits = [
-            Limit(
-                each.name,
-                cut(each.capacity),
-                each.per_kw,
-                None if each.export_capacity is None else cut(each.export_capacity),
-            )
-            for each in self.limits
-        ]
-        charges = tuple(map(seen, self.demand_charges))
-        return replace(self, cars=tuple(cars), limits=tuple(limits), demand_charges=charges, setpoint_kw=None, **cuts)
+
+    def _cut(self, values: Floats | float, slots: slice) -> Floats:
+        return (np.zeros(len(self.prices)) + values)[slots]
+
+    def _cut_limit(self, limit: Limit, slots: slice) -> Limit:
+        export_capacity = None if limit.export_capacity is None else self._cut(limit.export_capacity, slots)
+        return Limit(limit.name, self._cut(limit.capacity, slots), limit.per_kw, export_capacity)
+
+    def _cut_charge(self, charge: DemandCharge, slots: slice) -> DemandCharge:
+        """The peak that other load sets is paid for anyway, even in the slots that are left out."""
+        peak_kw = self.net_base_kw.max(where=charge.slots, initial=charge.peak_so_far_kw)
+        return replace(charge, slots=charge.slots[slots], peak_so_far_kw=float(peak_kw))
 
     def marginal_prices(self, load_kw: Floats) -> Floats:
         """What a little more load would cost."""

@@ -13,7 +13,9 @@ import time
 import webbrowser
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -56,44 +58,54 @@ _FIRST_WAVE, _FIRST_WAVE_SECONDS, _LATER_SECONDS = 8, 2.5, 25
 def run_demo(host: str, port: int, data_dir: Path | None, *, open_browser: bool) -> None:
     settings = load_settings()
     key = settings.admin_key.get_secret_value() if settings.admin_key else keys.new_key()
-    shown_key = "$CHARGELOOM_ADMIN_KEY" if settings.admin_key else key
-    failed = threading.Event()
+    demo = _Demo(key, is_users_key=bool(settings.admin_key), open_browser=open_browser)
+    print("Starting Postgres, Valkey, a worker and the server...")
+    with ExitStack() as stack, suppress(SystemExit):
+        folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="chargeloom-demo-")))
+        settings = settings.model_copy(update={"admin_key": SecretStr(key), **_PLAIN})
+        services.serve(host, port, folder, settings, demo.start)
+    sys.exit(int(demo.has_failed))
 
-    def start(url: str, ready: Settings) -> None:
-        threading.Thread(target=run_depot, args=(url, ready), name="depot", daemon=True).start()
 
-    def run_depot(url: str, ready: Settings) -> None:
-        # What follows the # never leaves the browser. A key of the user's own is not put in a link.
-        console = url if settings.admin_key else f"{url}/#key={key}"
+@dataclass
+class _Demo:
+    """Runs the depot in a thread beside the server, and tells the user where to look."""
 
-        def announce() -> None:
-            with migrate.transaction(ready.need_database_url()) as connection, Db(connection) as db, db.begin():
-                add_history(db, SITE, ready.clock.now())
-            print(
-                f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on {CAPACITY_KW} kW, OCPP 1.6 and 2.0.1.\n"
-                f"Cars, prices and {DAYS} days of history are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
-                f"  Console:  {console}\n"
-                f"  API docs: {url}/docs\n"
-                f'  Try:      curl -H "Authorization: Bearer {shown_key}" {url}/api/v1/sites/{SITE}/plan\n'
-            )
-            has_screen = sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
-            if open_browser and has_screen and sys.stdout.isatty():
-                webbrowser.open(console)
+    key: str
+    is_users_key: bool
+    """A key of the user's own is not printed, or put in a link."""
+    open_browser: bool
+    has_failed: bool = False
 
+    def start(self, url: str, settings: Settings) -> None:
+        threading.Thread(target=self._run_depot, args=(url, settings), name="depot", daemon=True).start()
+
+    def _run_depot(self, url: str, settings: Settings) -> None:
         try:
-            asyncio.run(_Depot(url, key).run(announce))
+            asyncio.run(_Depot(url, self.key).run(partial(self._announce, url, settings)))
         except* httpx.TransportError:
             pass  # The server is stopping.
         except* httpx.HTTPStatusError as errors:
             print(f"chargeloom: the demo stopped: {errors.exceptions[0]}", file=sys.stderr)
-            failed.set()
+            self.has_failed = True
             os.kill(os.getpid(), signal.SIGTERM)
 
-    print("Starting Postgres, Valkey, a worker and the server...")
-    with ExitStack() as stack, suppress(SystemExit):
-        folder = data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="chargeloom-demo-")))
-        services.serve(host, port, folder, settings.model_copy(update={"admin_key": SecretStr(key), **_PLAIN}), start)
-    sys.exit(int(failed.is_set()))
+    def _announce(self, url: str, settings: Settings) -> None:
+        with migrate.transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
+            add_history(db, SITE, settings.clock.now())
+        # What follows the # never leaves the browser.
+        console = url if self.is_users_key else f"{url}/#key={self.key}"
+        shown_key = "$CHARGELOOM_ADMIN_KEY" if self.is_users_key else self.key
+        print(
+            f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on {CAPACITY_KW} kW, OCPP 1.6 and 2.0.1.\n"
+            f"Cars, prices and {DAYS} days of history are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
+            f"  Console:  {console}\n"
+            f"  API docs: {url}/docs\n"
+            f'  Try:      curl -H "Authorization: Bearer {shown_key}" {url}/api/v1/sites/{SITE}/plan\n'
+        )
+        has_screen = sys.platform == "darwin" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+        if self.open_browser and has_screen and sys.stdout.isatty():
+            webbrowser.open(console)
 
 
 class _Depot:
@@ -101,7 +113,7 @@ class _Depot:
         self._random = random.Random(1)
         headers = {"Authorization": f"Bearer {key}"}
         self._api = httpx.AsyncClient(base_url=f"{url}/api/v1", headers=headers, timeout=30, trust_env=False)
-        self._reporter = Narrator(ZoneInfo(ZONE), CAPACITY_KW)
+        self._narrator = Narrator(ZoneInfo(ZONE), CAPACITY_KW)
         self._chargers = [
             VirtualCharger(
                 f"demo-{number}",
@@ -148,15 +160,15 @@ class _Depot:
         for count in itertools.count(1):
             charger, outlet = outlets[(count - 1) % len(outlets)]
             if outlet.car:
-                self._reporter.say(
+                self._narrator.say(
                     f"{names.get((charger.id, outlet.id), 'a car')} leaves early with {outlet.car.charged_kwh:.1f} kWh"
                 )
                 charger.unplug(outlet.id)
             names[charger.id, outlet.id] = await self._arrive(charger, outlet, count)
             plan = await self._fresh_plan()
-            self._reporter.planned(plan, names, (charger.id, outlet.id))
+            self._narrator.planned(plan, names, (charger.id, outlet.id))
             if count >= _FIRST_WAVE or count == _FIRST_WAVE // 2:
-                self._reporter.chart(plan, names)
+                self._narrator.chart(plan, names)
             await asyncio.sleep(_FIRST_WAVE_SECONDS if count < _FIRST_WAVE else _LATER_SECONDS)
 
     async def _arrive(self, charger: VirtualCharger, outlet: Outlet, count: int) -> str:
@@ -174,9 +186,9 @@ class _Depot:
             active = await self._request("GET", "/sessions", params={"charger": charger.id, "active": True})
             need = {"energy_kwh": energy_kwh, "departure": datetime.fromtimestamp(departure, UTC).isoformat()}
             await self._request("PUT", f"/sessions/{active['items'][0]['id']}/need", json=need)
-        self._reporter.say(
+        self._narrator.say(
             f"{name} arrives at {charger.id}/{outlet.id} (OCPP {charger.station.version.removeprefix('ocpp')}), "
-            f"needing {energy_kwh} kWh by {self._reporter.clock(departure)}"
+            f"needing {energy_kwh} kWh by {self._narrator.clock(departure)}"
         )
         return name
 

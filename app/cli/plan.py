@@ -1,4 +1,4 @@
-"""`chargeloom plan`."""
+"""`chargeloom plan`: solves one problem file, and prints the plan."""
 
 import json
 from dataclasses import replace
@@ -69,12 +69,28 @@ def _as_json(plan: Plan) -> dict[str, object]:
 
 
 def _print(plan: Plan) -> None:
-    problem, console = plan.problem, Console(highlight=False, markup=False, emoji=False)
-    names = [car.id if car.id.isprintable() else ascii(car.id) for car in problem.cars]
+    console = Console(highlight=False, markup=False, emoji=False)
+    names = [car.id if car.id.isprintable() else ascii(car.id) for car in plan.problem.cars]
+    console.print(_slots_table(plan, names), _cars_table(plan, names))
+    if plan.front:
+        console.print(_front_table(plan.front))
+    console.print(
+        f"Cost {plan.cost:.2f} (energy {plan.energy_cost:.2f}, added demand charge {plan.demand_cost:.2f}), "
+        f"peak {plan.peak_kw:.1f} kW.\nPlanned by {plan.strategy} in {plan.solve_seconds * 1000:.0f} ms."
+    )
+    if plan.discharged_kwh.any():
+        console.print(
+            f"The cars give back {plan.discharged_kwh.sum():.1f} kWh, at {plan.wear_cost:.2f} in battery wear."
+        )
+    if plan.fallback_reason:
+        console.print(f"Note: {plan.fallback_reason}.")
+    if plan.shortfall_kwh.any():
+        console.print(f"Not every need is met: {plan.shortfall_kwh.sum():.2f} kWh short in all.")
 
-    def clock(slot: int) -> str:
-        return "{}:{:02}".format(*divmod(round(problem.edges_hours[slot] * 60), 60))
 
+def _slots_table(plan: Plan, names: list[str]) -> Table:
+    """Slots in a row that would read alike share a line."""
+    problem = plan.problem
     shown = len(names) if len(names) <= _MOST_CAR_COLUMNS else 0
     made = (
         {"generation": np.zeros(len(problem.prices)) + problem.generation_kw} if np.any(problem.generation_kw) else {}
@@ -90,13 +106,16 @@ def _print(plan: Plan) -> None:
     ]
     for row, alike in groupby(range(len(rows)), key=rows.__getitem__):
         run = list(alike)
-        slots.add_row(f"{clock(run[0])}-{clock(run[-1] + 1)}", *row)
+        slots.add_row(f"{_clock(plan, run[0])}-{_clock(plan, run[-1] + 1)}", *row)
+    return slots
 
+
+def _cars_table(plan: Plan, names: list[str]) -> Table:
     cars = new_table("Cars", "car", "need kWh", "gets kWh", "short kWh", "done at", "leaves at")
     for name, car, power_kw, energy_kwh, short_kwh in zip(
-        names, problem.cars, plan.power_kw, plan.energy_kwh, plan.shortfall_kwh, strict=True
+        names, plan.problem.cars, plan.power_kw, plan.energy_kwh, plan.shortfall_kwh, strict=True
     ):
-        done = clock(np.flatnonzero(np.abs(power_kw) > 1e-6).max(initial=car.arrival_slot - 1) + 1)
+        done = _clock(plan, np.flatnonzero(np.abs(power_kw) > 1e-6).max(initial=car.arrival_slot - 1) + 1)
         short = f"{short_kwh:.2f}" if short_kwh else "-"
         cars.add_row(
             name,
@@ -104,24 +123,14 @@ def _print(plan: Plan) -> None:
             f"{energy_kwh:.2f}",
             short,
             "-" if short_kwh else done,
-            clock(car.departure_slot),
+            _clock(plan, car.departure_slot),
         )
+    return cars
 
-    console.print(slots, cars)
-    if plan.front:
-        console.print(_front_table(plan.front))
-    console.print(
-        f"Cost {plan.cost:.2f} (energy {plan.energy_cost:.2f}, added demand charge {plan.demand_cost:.2f}), "
-        f"peak {plan.peak_kw:.1f} kW.\nPlanned by {plan.strategy} in {plan.solve_seconds * 1000:.0f} ms."
-    )
-    if plan.discharged_kwh.any():
-        console.print(
-            f"The cars give back {plan.discharged_kwh.sum():.1f} kWh, at {plan.wear_cost:.2f} in battery wear."
-        )
-    if plan.fallback_reason:
-        console.print(f"Note: {plan.fallback_reason}.")
-    if plan.shortfall_kwh.any():
-        console.print(f"Not every need is met: {plan.shortfall_kwh.sum():.2f} kWh short in all.")
+
+def _clock(plan: Plan, slot: int) -> str:
+    hours, minutes = divmod(round(plan.problem.edges_hours[slot] * 60), 60)
+    return f"{hours}:{minutes:02}"
 
 
 def _front_table(front: Front) -> Table:

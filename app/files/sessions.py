@@ -1,4 +1,4 @@
-"""A file of past charging sessions."""
+"""Reads a file of past charging sessions."""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -46,6 +46,8 @@ _COLUMNS = {
     "charger": (r"(station|evse|charger|charge_?point)(_?id)?",),
     "claimed": (r"claimed",),
 }
+_TIMES = ("arrival", "departure", "stated_departure")
+_AMOUNTS = ("energy_kwh", "stated_energy_kwh", "max_kw", "battery_kwh")
 _REQUIRED = ("arrival", "departure", "energy_kwh")
 _EMPTY = {"", "na", "n/a", "nan", "null", "none", "-"}
 _DOUBTFUL_ABOVE = 500
@@ -93,82 +95,96 @@ def read_sessions(data: bytes, options: SessionOptions) -> Sessions:
         if name != "charger" or options.ratings_kw or name in options.columns
     }
     table = read_table(data, wanted, options.encoding)
-    rows = range(len(table.numbers))
+    reader = _RowReader(table, options)
+    visits = [visit for row in range(len(table.numbers)) if (visit := reader.read(row))]
+    if not visits:
+        reasons = "; ".join(listed(reason, numbers) for reason, numbers in reader.skipped.items())
+        raise InvalidError(f"no row can be used: {reasons}")
+    notes = [*table.notes, *(listed(remark, numbers) for remark, numbers in reader.remarks.items())]
+    if options.max_kw is None and not reader.is_every_row_rated():
+        notes.append(f"sessions with no max_kw get {USUAL_MAX_KW} kW, or their mean power if higher; see --max-kw")
+    titles = {name: column.title for name, column in table.columns.items()}
+    return Sessions(visits, titles, dict(reader.skipped), notes)
 
-    blank = [""] * len(rows)
 
-    def cells(name: str) -> list[str]:
-        return table.columns[name].cells if name in table.columns else blank
+class _RowReader:
+    """Parses a table's columns whole, as a format is told from all of a column's cells, and then gives its rows."""
 
-    time_names = ("arrival", "departure", "stated_departure")
-    times = dict(
-        zip(time_names, read_times(table, [cells(name) for name in time_names], options.date_order), strict=True)
-    )
-    zones = {
-        name: (name in table.columns and zone_in_title(table.columns[name].title)) or options.zone
-        for name in time_names
-    }
-    amounts = {
-        name: _amounts(table, name, options) for name in ("energy_kwh", "stated_energy_kwh", "max_kw", "battery_kwh")
-    }
-    amounts["soc_percent"] = _percentages(table, options)
-    users, claimed = cells("user"), cells("claimed")
-    connectors = _connectors(cells("charger"), cells("connector"), options.ratings_kw)
+    def __init__(self, table: Table, options: SessionOptions) -> None:
+        self._table, self._options = table, options
+        self._cells = {name: [""] * len(table.numbers) for name in _COLUMNS}
+        self._cells |= {name: column.cells for name, column in table.columns.items()}
+        times = read_times(table, [self._cells[name] for name in _TIMES], options.date_order)
+        self._times = dict(zip(_TIMES, times, strict=True))
+        self._zones = {
+            name: (name in table.columns and zone_in_title(table.columns[name].title)) or options.zone
+            for name in _TIMES
+        }
+        self._amounts = {name: _amounts(table, name, options) for name in _AMOUNTS}
+        self._amounts["soc_percent"] = _percentages(table, options)
+        self._connectors = _connectors(self._cells["charger"], self._cells["connector"], options.ratings_kw)
+        self.skipped: dict[str, list[int]] = defaultdict(list)
+        self.remarks: dict[str, list[int]] = defaultdict(list)
+        """Like `skipped`, the numbers of the rows that each sentence is about."""
 
-    visits, skipped, remarks = [], defaultdict(list), defaultdict(list)
-    for row in rows:
-        values = {name: column[row] for name, column in (times | amounts).items()}
-        unreadable = [
-            name for name, value in values.items() if value is None and cells(name)[row].lower() not in _EMPTY
-        ]
-        arrives, departs, energy_kwh = times["arrival"][row], times["departure"][row], amounts["energy_kwh"][row]
+    def read(self, row: int) -> Visit | None:
+        """None if the row is skipped."""
+        columns, number = self._table.columns, self._table.numbers[row]
+        values = {name: column[row] for name, column in (self._times | self._amounts).items()}
+        unreadable = [name for name, value in values.items() if value is None and not self._is_empty(name, row)]
+        arrives, departs = self._times["arrival"][row], self._times["departure"][row]
+        energy_kwh = self._amounts["energy_kwh"][row]
         if arrives is None or departs is None or energy_kwh is None:
             lacking = next(name for name in _REQUIRED if values[name] is None)
-            skipped[
-                f"{table.columns[lacking].title} {'cannot be read' if lacking in unreadable else 'is empty'}"
-            ].append(table.numbers[row])
-            continue
-        arrival = instant_after(arrives, zones["arrival"])
-        departure = instant_after(departs, zones["departure"], arrival)
+            fault = "cannot be read" if lacking in unreadable else "is empty"
+            self.skipped[f"{columns[lacking].title} {fault}"].append(number)
+            return None
+        arrival = instant_after(arrives, self._zones["arrival"])
+        departure = instant_after(departs, self._zones["departure"], arrival)
         if reason := _impossible(arrival, departure, energy_kwh):
-            skipped[reason].append(table.numbers[row])
-            continue
+            self.skipped[reason].append(number)
+            return None
         for name in unreadable:
-            remarks[f"{table.columns[name].title} cannot be read, and is taken as not given"].append(table.numbers[row])
-        if any(len(instants(time, zones["arrival"])) != 1 for time in (arrives, departs)):
-            remarks["a time falls in a change of the clocks, and is taken at its first meaning that fits"].append(
-                table.numbers[row]
-            )
+            self.remarks[f"{columns[name].title} cannot be read, and is taken as not given"].append(number)
+        if any(len(instants(time, self._zones["arrival"])) != 1 for time in (arrives, departs)):
+            remark = "a time falls in a change of the clocks, and is taken at its first meaning that fits"
+            self.remarks[remark].append(number)
+        return self._visit(row, arrival, departure, energy_kwh)
+
+    def is_every_row_rated(self) -> bool:
+        rows = zip(self._amounts["max_kw"], self._connectors, strict=True)
+        return all(max_kw or connector in self._options.ratings_kw for max_kw, connector in rows)
+
+    def _is_empty(self, name: str, row: int) -> bool:
+        return self._cells[name][row].lower() in _EMPTY
+
+    def _positive(self, name: str, row: int) -> float | None:
+        return max(0, self._amounts[name][row] or 0) or None
+
+    def _visit(self, row: int, arrival: datetime, departure: datetime, energy_kwh: float) -> Visit:
+        rating_kw = self._options.ratings_kw.get(self._connectors[row] or "")
+        max_kw = self._positive("max_kw", row) or self._options.max_kw or rating_kw
+        max_kw = max_kw or at_least_its_mean(USUAL_MAX_KW, energy_kwh, (departure - arrival).total_seconds())
+        user = None if self._is_empty("user", row) else self._cells["user"][row]
+        stated_departure = stated_kwh = None
         # Where a driver typed nothing, some exports fill in what really happened.
-        typed, says_departure = claimed[row].lower() not in ("false", "0", "no"), times["stated_departure"][row]
-        seconds = (departure - arrival).total_seconds()
-        rating_kw = options.ratings_kw.get(connectors[row] or "")
-        max_kw = max(0, amounts["max_kw"][row] or 0) or options.max_kw or rating_kw
-        visits.append(
-            Visit(
-                arrival.timestamp(),
-                departure.timestamp(),
-                energy_kwh,
-                min(max_kw or at_least_its_mean(USUAL_MAX_KW, energy_kwh, seconds), rating_kw or inf),
-                None if users[row].lower() in _EMPTY else users[row],
-                instant_after(says_departure, zones["stated_departure"], arrival).timestamp()
-                if typed and says_departure
-                else None,
-                (max(0, amounts["stated_energy_kwh"][row] or 0) or None) if typed else None,
-                amounts["soc_percent"][row],
-                battery_kwh if 1 <= (battery_kwh := amounts["battery_kwh"][row] or 0) <= _MOST_KWH else None,
-                connectors[row],
-            )
+        if self._cells["claimed"][row].lower() not in ("false", "0", "no"):
+            stated_kwh = self._positive("stated_energy_kwh", row)
+            if said := self._times["stated_departure"][row]:
+                stated_departure = instant_after(said, self._zones["stated_departure"], arrival).timestamp()
+        battery_kwh = self._amounts["battery_kwh"][row] or 0
+        return Visit(
+            arrival.timestamp(),
+            departure.timestamp(),
+            energy_kwh,
+            min(max_kw, rating_kw or inf),
+            user,
+            stated_departure,
+            stated_kwh,
+            self._amounts["soc_percent"][row],
+            battery_kwh if 1 <= battery_kwh <= _MOST_KWH else None,
+            self._connectors[row],
         )
-    if not visits:
-        raise InvalidError(
-            f"no row can be used: {'; '.join(listed(reason, numbers) for reason, numbers in skipped.items())}"
-        )
-    notes = [*table.notes, *(listed(remark, numbers) for remark, numbers in remarks.items())]
-    is_rated = [kw or name in options.ratings_kw for kw, name in zip(amounts["max_kw"], connectors, strict=True)]
-    if options.max_kw is None and not all(is_rated):
-        notes.append(f"sessions with no max_kw get {USUAL_MAX_KW} kW, or their mean power if higher; see --max-kw")
-    return Sessions(visits, {name: column.title for name, column in table.columns.items()}, dict(skipped), notes)
 
 
 def listed(what: str, rows: list[int]) -> str:

@@ -1,4 +1,4 @@
-"""The server process: chargers' sockets, the REST API and the dispatcher."""
+"""Builds the ASGI application: chargers' sockets, the REST API, the pages and the background tasks."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable
@@ -24,55 +24,63 @@ from app.records.chargers.presence import BEAT_SECONDS
 from app.server.coordinator import Coordinator, repeat, stop
 
 
-def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) -> FastAPI:
-    hub = Hub(runtime)
-    relay = Relay(hub.id, runtime.settings.need_redis_url(), hub.perform)
-    outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
+class _Services:
+    """The parts of a server process that run beside its routes, from its start to its stop."""
 
-    usher = Usher(runtime.database, relay, runtime.clock)
-    tester = Tester(runtime.database, relay, runtime.clock)
+    def __init__(self, runtime: Runtime, on_start: Callable[[], None]) -> None:
+        self._runtime, self._on_start = runtime, on_start
+        self.hub = Hub(runtime)
+        self.relay = Relay(self.hub.id, runtime.settings.need_redis_url(), self.hub.perform)
+        self.usher = Usher(runtime.database, self.relay, runtime.clock)
+        self._outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
+        self._tester = Tester(runtime.database, self.relay, runtime.clock)
 
     @asynccontextmanager
-    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        await hub.beat()
-        coordinator = Coordinator(runtime, hub.wake, outbox.wake)
+    async def lifespan(self, app: FastAPI) -> AsyncIterator[None]:
+        await self.hub.beat()
+        chores = self._start_chores()
+        self._on_start()
+        yield
+        await stop(chores)
+        await stop(self._tester.errands)
+        self._outbox.close()
+        await self.hub.close()
+        await self.relay.close()
+        await self._runtime.database.engine.dispose()
+
+    def _start_chores(self) -> list[asyncio.Task[None]]:
+        hub, coordinator = self.hub, Coordinator(self._runtime, self.hub.wake, self._outbox.wake)
         chores = [
             repeat("listening for changes", coordinator.listen, 0),
             repeat("planning", coordinator.sweep, 0),
             repeat("replaying", coordinator.sweep_replays, 1),
             repeat("the gateway's heartbeat", hub.beat, BEAT_SECONDS),
-            repeat("relaying commands", relay.listen, 0),
+            repeat("relaying commands", self.relay.listen, 0),
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
             repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
-            repeat("moving the queues up", usher.sweep, 0.5),
-            repeat("commissioning", tester.sweep, 0),
-            repeat("delivering webhooks", outbox.sweep, 0),
+            repeat("moving the queues up", self.usher.sweep, 0.5),
+            repeat("commissioning", self._tester.sweep, 0),
+            repeat("delivering webhooks", self._outbox.sweep, 0),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
         ]
-        tasks = [asyncio.create_task(chore) for chore in chores]
-        on_start()
-        yield
-        await stop(tasks)
-        await stop(tester.errands)
-        outbox.close()
-        await hub.close()
-        await relay.close()
-        await runtime.database.engine.dispose()
+        return [asyncio.create_task(chore) for chore in chores]
 
+    def before_stop(self) -> None:
+        self._runtime.audience.close()
+        self.hub.begin_leaving()
+
+
+def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) -> FastAPI:
+    services = _Services(runtime, on_start)
     app = FastAPI(
         title="Chargeloom",
         summary="An OCPP central system that plans a whole site for the lowest bill, within its wiring.",
         version=version("chargeloom"),
-        lifespan=lifespan,
+        lifespan=services.lifespan,
         openapi_url=None,
     )
-    app.state.runtime, app.state.courier, app.state.usher = runtime, relay, usher
-
-    def before_stop() -> None:
-        runtime.audience.close()
-        hub.begin_leaving()
-
-    app.state.before_stop = before_stop
+    app.state.runtime, app.state.courier, app.state.usher = runtime, services.relay, services.usher
+    app.state.before_stop = services.before_stop
     problems.install(app)
     for router in (health.router, metrics.router, api.router, arrival.router, driver.router):
         app.include_router(router)
@@ -80,7 +88,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
     # Chargers put all sorts of things before their name, so every other path is the gateway's.
     sockets = [
         WebSocketRoute(setpoints.STREAM_PATH, setpoints.stream_setpoints),
-        WebSocketRoute("/{path:path}", hub.serve),
+        WebSocketRoute("/{path:path}", services.hub.serve),
     ]
     app.router.routes[:0] = sockets
     return app
