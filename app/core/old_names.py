@@ -4,6 +4,7 @@ When a released module or name moves, add a row to `MOVED`. A module's row cover
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -25,6 +26,7 @@ MOVED = {
     "app.allocation.settings": "app.records.sites.allocation_settings",
     "app.allocation.tickets": "app.operations.allocation.tickets",
     "app.allocation.usher": "app.operations.allocation.usher",
+    "app.api:events": "app.api:notices",
     "app.api.bodies": "app.api.body_reader",
     "app.api.events": "app.api.notices",
     "app.behaviour": "app.studies.behaviour",
@@ -80,6 +82,8 @@ MOVED = {
     "app.files.tokens": "app.records.access.token_file",
     "app.gateway.schemas": "app.gateway.json_schemas",
     "app.intake": "app.live.intake",
+    "app.intake:Batch": "app.live.intake.batch:Batch",
+    "app.intake:Intake": "app.live.intake.batch:Intake",
     "app.intake:store": "app.live.intake.handlers:store",
     "app.intake.batch": "app.live.intake.batch",
     "app.intake.chargers": "app.live.intake.chargers",
@@ -227,6 +231,10 @@ MOVED = {
 
 _OLD_MODULES = {old.partition(":")[0] for old in MOVED}
 
+_REPLACED: dict[tuple[str, str], list[object]] = defaultdict(list)
+"""What each name held before it was set through an old module. Test tools undo a patch by deleting the name, as they
+do not find it in the module's own `__dict__`, so deleting it has to bring that back."""
+
 
 def install() -> None:
     sys.modules["app"].__class__ = _OldModule
@@ -258,15 +266,23 @@ class _OldModule(ModuleType):
 
     def __setattr__(self, name: str, value: object) -> None:
         if home := self._home(name):
+            replaced = _REPLACED[self.__name__, name]
+            if replaced and replaced[-1] is value:
+                replaced.pop()
+            elif hasattr(*home):
+                replaced.append(getattr(*home))
             setattr(*home, value)
         else:
             super().__setattr__(name, value)
 
     def __delattr__(self, name: str) -> None:
-        if home := self._home(name):
-            delattr(*home)
-        else:
+        home = self._home(name)
+        if home is None:
             super().__delattr__(name)
+        elif replaced := _REPLACED[self.__name__, name]:
+            setattr(*home, replaced.pop())
+        else:
+            delattr(*home)
 
     def __dir__(self) -> list[str]:
         went_together = dir(import_module(MOVED[self.__name__])) if self.__name__ in MOVED else []

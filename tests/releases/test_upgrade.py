@@ -1,24 +1,12 @@
-"""This version, on a data folder that the last release wrote. That release is built from the project's own history."""
-
-import subprocess
+"""This version, on sessions that 8de208b stored. That release did not yet judge whether a meter was to be believed."""
 
 import pytest
 
-from tests.harness import ROOT, VERSIONS, Operator, Server, unavailable
+from tests.harness import VERSIONS, Operator, Server
 from tests.live.field.telling import Telling
 from tests.records.sessions.test_costs import TARIFF, visit
+from tests.releases.history import running, unpack
 from tests.wire import Wire
-
-RELEASE = "8de208b"
-
-
-def unpack_release(folder):
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
-    if archive.returncode:
-        unavailable(f"a clone with commit {RELEASE}")
-    folder.mkdir()
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder
 
 
 async def charger_on(api, site, version):
@@ -35,10 +23,8 @@ async def records(api, site):
 
 
 @pytest.mark.slow
-async def test_sessions_of_the_last_release_keep_their_energy_and_cost_and_running_ones_go_on(tmp_path, monkeypatch):
-    with monkeypatch.context() as released:
-        released.chdir(release := unpack_release(tmp_path / "release"))
-        released.setenv("PYTHONPATH", str(release))
+async def test_sessions_of_the_first_release_keep_their_energy_and_cost_and_running_ones_go_on(tmp_path):
+    with running(unpack("8de208b", tmp_path / "release")):
         server = Server(tmp_path)
     try:
         async with Operator(server.ready()) as api:
