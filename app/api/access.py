@@ -1,4 +1,4 @@
-"""What routes are given: the runtime, the caller, and the parts of a request."""
+"""FastAPI dependencies that give a route the runtime, the caller, and the parts of a request."""
 
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""Routes for the queue of cars that ask for a connector, and for a site's model of how cars come."""
+
 import asyncio
 from typing import Annotated
 

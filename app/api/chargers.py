@@ -1,3 +1,5 @@
+"""Routes for chargers: their registration, connector limits, profiles, transfers and message log."""
+
 import asyncio
 from typing import Annotated
 

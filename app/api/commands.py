@@ -1,3 +1,5 @@
+"""Routes that send a command to a charger, one for each command, and the list of reservations."""
+
 from collections.abc import Awaitable, Callable
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""Routes that start, read and cancel a charger's commissioning test, and apply its overrides."""
+
 from app.api.access import Id, Server
 from app.api.guard import needs, router_of
 from app.operations.commissioning import runs

@@ -1,4 +1,4 @@
-"""Any list as streamed CSV."""
+"""Streams any of the API's lists as CSV."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Any, TypeVar

@@ -1,3 +1,5 @@
+"""Routes for a site's solar panels and wind turbines, and their forecasts."""
+
 import asyncio
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""Probes, which need no key."""
+"""The liveness and readiness probes, which need no key."""
 
 import asyncio
 import time

@@ -1,4 +1,4 @@
-"""Tells who a request is from."""
+"""Authenticates a request, by its API key or by the console's cookie."""
 
 import logging
 

@@ -1,3 +1,5 @@
+"""Routes for API keys and the audit log."""
+
 from typing import Annotated
 
 from fastapi import Query

@@ -1,3 +1,5 @@
+"""The route that Prometheus scrapes."""
+
 from fastapi.responses import PlainTextResponse
 
 from app.api.access import Server

@@ -1,3 +1,5 @@
+"""Routes for notices, which the API calls events: the stored list, and a live stream."""
+
 import asyncio
 import json
 import time
@@ -64,10 +66,10 @@ async def _stream(
     ):
         yield f"retry: 2000\nid: {last_id}\n\n"
         while not server.audience.closed:
-            while events := await server.database.run(feed.after, caller, site, last_id):
-                last_id = events[-1].id
+            while notices := await server.database.run(feed.after, caller, site, last_id):
+                last_id = notices[-1].id
                 yield "".join(
-                    f"id: {each.id}\nevent: {each.kind}\ndata: {each.model_dump_json()}\n\n" for each in events
+                    f"id: {each.id}\nevent: {each.kind}\ndata: {each.model_dump_json()}\n\n" for each in notices
                 )
             sites = await listener.changes(_QUIET_SECONDS)
             if time.monotonic() - checked_at >= _QUIET_SECONDS:

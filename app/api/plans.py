@@ -1,3 +1,5 @@
+"""Routes for a site's plans, and for the Pareto front behind one."""
+
 from app.api.access import Id, Number, Pages, Server
 from app.api.guard import needs, router_of
 from app.operations import fronts, plans

@@ -1,3 +1,5 @@
+"""Routes for a site's tariff and uploaded prices."""
+
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal

@@ -1,3 +1,5 @@
+"""Routes for replays, which compare strategies over a site's own past sessions."""
+
 from fastapi import Response
 from fastapi.responses import HTMLResponse
 

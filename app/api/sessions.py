@@ -1,3 +1,5 @@
+"""Routes for sessions: their readings, energy, cost, need and progress."""
+
 from typing import Annotated
 
 from fastapi import Query

@@ -1,3 +1,5 @@
+"""Routes and a WebSocket for a site's power setpoint, its solar readings and its flexibility."""
+
 import asyncio
 import json
 import time

@@ -1,3 +1,5 @@
+"""Routes for sites, their status and their bills."""
+
 from typing import Annotated
 
 from fastapi import Query

@@ -1,3 +1,5 @@
+"""Routes for tokens, which are the tags that drivers identify themselves with."""
+
 import asyncio
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""What the routes that take a file share."""
+"""File uploads: the request body and the query options that the routes that take a file share."""
 
 import asyncio
 from collections.abc import Sequence

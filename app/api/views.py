@@ -1,4 +1,4 @@
-"""Routes that gather what a screen shows."""
+"""Routes for the console's screens: a site's timeline, previews of tariffs and prices, and driver codes."""
 
 import asyncio
 from typing import Annotated

@@ -1,3 +1,5 @@
+"""Routes for webhooks and their deliveries."""
+
 from app.api.access import Id, Pages, Server
 from app.api.guard import needs, router_of
 from app.operations.notices import webhooks

@@ -1,3 +1,5 @@
+"""Routes for a site's circuits, curtailments and other loads."""
+
 from datetime import datetime
 from typing import Annotated
 

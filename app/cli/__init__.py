@@ -1,0 +1,1 @@
+"""The `chargeloom` command line. `main` lists the commands."""

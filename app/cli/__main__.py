@@ -1,3 +1,5 @@
+"""Lets `python -m app.cli` stand for the `chargeloom` command."""
+
 from app.cli.main import main
 
 main()

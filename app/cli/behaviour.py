@@ -1,4 +1,4 @@
-"""`chargeloom behaviour`."""
+"""`chargeloom behaviour`: models of when cars come to a site, and of what they need."""
 
 from datetime import UTC, datetime, timedelta
 from pathlib import Path

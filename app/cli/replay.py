@@ -1,4 +1,4 @@
-"""`chargeloom replay`."""
+"""`chargeloom replay`: compares strategies over a file of past sessions."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The commands that run until they are stopped."""
+"""The commands that run a server or prepare for one: `serve`, `gateway`, `worker` and `migrate`."""
 
 import gc
 import logging
@@ -16,8 +16,9 @@ from app.core import logs
 from app.core.errors import StartupError
 from app.core.settings import Settings, load_settings
 from app.records.access import keys
-from app.store import migrate as tables
 from app.store.db import Db
+from app.store.migrate import check_current, transaction
+from app.store.migrate import migrate as apply_migrations
 
 if TYPE_CHECKING:
     from app.server.listening import Port
@@ -50,7 +51,7 @@ def gateway(host: str, port: int) -> None:
     settings = load_settings()
     _prepare_process(settings)
     settings.need_redis_url()
-    tables.check_current(settings.need_database_url())
+    check_current(settings.need_database_url())
     with listening.ports(host, port, settings) as ports:
         _run_server(settings, ports, None)
 
@@ -73,7 +74,7 @@ def worker() -> None:
 
 
 def migrate() -> None:
-    tables.migrate(load_settings().need_database_url())
+    apply_migrations(load_settings().need_database_url())
     print("The database is up to date.")
 
 
@@ -99,7 +100,7 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
     from app.operations.runtime import Runtime
     from app.server import application, listening
 
-    with tables.transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
+    with transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
         key = keys.create_first_key(db) if settings.admin_key is None else None
         if notice_a_restore(db, settings.clock.now()):
             log.warning("this database was restored or moved: chargers count at their ratings until they reconnect")

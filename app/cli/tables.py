@@ -1,4 +1,4 @@
-"""One look for the tables that commands print."""
+"""The style of the tables that commands print."""
 
 from rich import box
 from rich.table import Table

@@ -49,28 +49,28 @@ async def act(server: Server, request: Request, code: str) -> Response:
 
 
 def _act(db: Db, code: str, phone: str, form: Mapping[str, str], address: str, now: datetime) -> str | None:
-    visit, action, refusal = claims.look(db, code, phone, now, lock=True), form.get("do"), None
-    if visit.state == "mine" or action == "claim":
+    scan, action, refusal = claims.look(db, code, phone, now, lock=True), form.get("do"), None
+    if scan.state == "mine" or action == "claim":
         # Marking each session that a phone uses keeps it among the recent ones that it is remembered by.
-        refusal = claims.claim(db, visit, phone, form.get("tag", ""))
+        refusal = claims.claim(db, scan, phone, form.get("tag", ""))
     if action == "contest":
-        claims.contest(db, visit)
+        claims.contest(db, scan)
     elif action == "need":
         wishes.set_need(
             db,
-            visit,
+            scan,
             form.get("energy", ""),
             form.get("departure", ""),
             now,
             form.get("floor", "") if "give" in form else None,
         )
     elif action in ("now", "smart"):
-        wishes.set_charge_now(db, visit, wanted=action == "now")
+        wishes.set_charge_now(db, scan, wanted=action == "now")
     elif action != "claim":
         raise InvalidError("That is not something that this page does.")
     said = json.dumps({name: form[name] for name in ("do", "energy", "departure", "give", "floor") if name in form})
-    path = f"{codes.PATH}/… session {visit.session and visit.session.id}"
-    entry = audit.begin(db, "(driver)", address, "POST", path, visit.site.id, visit.charger.id, said)
+    path = f"{codes.PATH}/… session {scan.session and scan.session.id}"
+    entry = audit.begin(db, "(driver)", address, "POST", path, scan.site.id, scan.charger.id, said)
     audit.finish(db, entry, 422 if refusal else 303, refusal, None)
     return refusal
 
@@ -95,30 +95,30 @@ async def _page(
 
 
 def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
-    visit = claims.look(db, code, phone, now)
-    place = f"{visit.charger.id}, connector {visit.connector.id}"
-    shown: dict[str, Any] = {"state": visit.state, "place": place, "characters": claims.TAG_CHARACTERS}
-    if visit.site.allocation["drivers_may_ask"]:
-        shown["site_page"] = codes.site_path(visit.site)
-    if visit.session is None or visit.state != "mine":
+    scan = claims.look(db, code, phone, now)
+    place = f"{scan.charger.id}, connector {scan.connector.id}"
+    shown: dict[str, Any] = {"state": scan.state, "place": place, "characters": claims.TAG_CHARACTERS}
+    if scan.site.allocation["drivers_may_ask"]:
+        shown["site_page"] = codes.site_path(scan.site)
+    if scan.session is None or scan.state != "mine":
         return shown
-    going, zone = progress.read(db, visit.session.id, now), ZoneInfo(visit.site.timezone)
-    need, revision = going.session.need, db.get_one(Revision, visit.site.id)
+    going, zone = progress.read(db, scan.session.id, now), ZoneInfo(scan.site.timezone)
+    need, revision = going.session.need, db.get_one(Revision, scan.site.id)
     assert need is not None
     return shown | {
         "going": going,
         "need": need,
-        "net_kwh": visit.session.net_kwh,
+        "net_kwh": scan.session.net_kwh,
         "is_planning": revision.planned_revision < revision.revision,
         "finish": going.expected_finish and clock(going.expected_finish, now, zone),
         "leaves": clock(need.departure, now, zone),
         "zone": zone.key.rpartition("/")[2].replace("_", " "),
         "energy": f"{need.energy_kwh:.4g}",
         "departure": f"{need.departure.astimezone(zone):%Y-%m-%dT%H:%M}",
-        "may_give": wishes.may_give(visit),
+        "may_give": wishes.may_give(scan),
         "gives": bool(need.battery and need.battery.discharge),
         "floor": f"{need.battery.min_soc_percent if need.battery else wishes.USUAL_FLOOR_PERCENT:g}",
-        "is_fixed": wishes.is_set_by_the_site(visit.session),
-        "charge_now": visit.session.charge_now,
-        "may_charge_now": visit.site.driver_charge_now,
+        "is_fixed": wishes.is_set_by_the_site(scan.session),
+        "charge_now": scan.session.charge_now,
+        "may_charge_now": scan.site.driver_charge_now,
     }

@@ -1,4 +1,4 @@
-"""What all our pages are sent with."""
+"""Renders the HTML pages from their templates, and adds their security headers."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""How the drivers' pages know a phone again, and that a form came from it."""
+"""The cookie by which the drivers' pages know a phone again, and the CSRF check of their forms."""
 
 import hmac
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""The time that sites live by."""
+"""The clock that is injected everywhere: real time, or a simulation's faster time."""
 
 import time
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Takes the secrets out of what is kept for people to read."""
+"""Removes passwords and other secrets from what is logged or stored for people to read."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""A value that changes in steps over time: a profile, an envelope, a capacity or a price."""
+"""Step functions of time, such as a profile, an envelope, a capacity or a price."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence

@@ -1,4 +1,4 @@
-"""A forecast of generation, given as power or as the weather."""
+"""Reads a file that forecasts generation, as power or as the weather."""
 
 import re
 from collections.abc import Sequence

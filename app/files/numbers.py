@@ -1,4 +1,4 @@
-"""A column of numbers, with either decimal mark."""
+"""Parses a column of numbers, with either decimal mark."""
 
 import re
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A file of values over time: prices, or a forecast."""
+"""Reads a file of values over time: prices, or a forecast."""
 
 import re
 from collections import Counter

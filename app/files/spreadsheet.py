@@ -1,4 +1,4 @@
-"""CSV for spreadsheets, in which text can never become a formula."""
+"""Writes CSV for spreadsheets, in which text can never become a formula."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""CSV, xlsx or JSON as rows of text under recognised column names."""
+"""Reads CSV, xlsx or JSON as rows of text under recognised column names."""
 
 import csv
 import io

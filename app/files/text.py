@@ -1,4 +1,4 @@
-"""Bytes to text, and text to JSON."""
+"""Decodes a file's bytes as text, and its text as JSON."""
 
 import codecs
 import json

@@ -1,4 +1,4 @@
-"""A column of times, in the usual spellings, and what local ones mean when the clocks change."""
+"""Parses a column of times in the usual spellings, and resolves local ones where the clocks change."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Units, as headers and cells spell them."""
+"""Recognises units, as headers and cells spell them."""
 
 import re
 from collections.abc import Mapping

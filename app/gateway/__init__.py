@@ -1,1 +1,1 @@
-"""Chargers' sockets. OCPP's wire formats end here."""
+"""The OCPP server: chargers' WebSockets. OCPP's wire formats end here."""

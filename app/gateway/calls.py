@@ -1,4 +1,4 @@
-"""Our calls to one charger: one in flight at a time, the most urgent first, and none kept waiting for ever."""
+"""Queues our OCPP calls to one charger: one in flight at a time, the most urgent first, each with a time limit."""
 
 import asyncio
 import itertools

@@ -1,4 +1,4 @@
-"""Decides who may connect, and in which version."""
+"""The WebSocket handshake: authenticates a charger, and chooses its OCPP version."""
 
 import base64
 import logging

@@ -1,4 +1,4 @@
-"""All the sockets of one process."""
+"""Holds all the chargers' connections of one gateway process."""
 
 import asyncio
 import logging

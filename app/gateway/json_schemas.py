@@ -1,4 +1,4 @@
-"""The standard's JSON schemas, from the `ocpp` package."""
+"""Checks OCPP payloads against the standard's JSON schemas, which come from the `ocpp` package."""
 
 import json
 from dataclasses import dataclass

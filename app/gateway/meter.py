@@ -1,4 +1,4 @@
-"""Meter values of either version as measurements. A sample that cannot be used is kept, and left out of the sums."""
+"""Turns OCPP meter values into measurements. A sample that cannot be used is kept, and left out of the sums."""
 
 import json
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""The usual settings under their 1.6 keys and their 2.0.1 variables, so that either name works on either version."""
+"""Maps 1.6 configuration keys to 2.0.1 variables and back, so that either name works on either version."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The parts of a charging profile that are the same in both versions."""
+"""The parts of an OCPP charging profile that are the same in every version."""
 
 from math import floor
 

@@ -1,4 +1,4 @@
-"""The commands and notifications that are much the same in every version."""
+"""The operators' commands and chargers' notifications that are much the same in every OCPP version."""
 
 from contextlib import suppress
 from datetime import UTC, timedelta

@@ -1,4 +1,4 @@
-"""Dispatches for one site, over the sockets that this process holds."""
+"""The dispatch loop of one site: sends its charging profiles over the sockets that this process holds."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""An operator's command on the wire: one or more calls, within one time limit."""
+"""Carries out an operator's command as one or more OCPP calls, within one time limit."""
 
 import asyncio
 import time

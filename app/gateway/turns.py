@@ -1,4 +1,4 @@
-"""Which sites a process dispatches for next. A cut never waits behind the sites that only have profiles to refresh."""
+"""The order in which a process dispatches for its sites. A cut never waits behind sites that only refresh profiles."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable

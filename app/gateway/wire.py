@@ -1,4 +1,4 @@
-"""Reads fields as leniently as is safe, and writes times in the one form that every charger takes."""
+"""Reads OCPP fields as leniently as is safe, and writes times in the one form that every charger takes."""
 
 import math
 import time

@@ -1,4 +1,4 @@
-"""What needs an operator."""
+"""Finds a site's alerts: conditions that need an operator, such as an offline charger or a risk of overload."""
 
 from collections.abc import Iterator
 from typing import Literal, get_args

@@ -1,1 +1,1 @@
-"""What people ask for, and what they are told."""
+"""What operators and drivers ask for and are told: set-up, commands, status, bills, notices and upkeep."""

@@ -1,4 +1,4 @@
-"""The front behind a `pareto` plan, and an operator's choice from it."""
+"""The Pareto front behind a `pareto` plan, and an operator's choice from it."""
 
 from typing import Self
 

@@ -1,4 +1,4 @@
-"""What the parts of one server process share."""
+"""The runtime, which holds what the parts of one server process share, such as its settings, database and clock."""
 
 from dataclasses import dataclass, field
 

@@ -1,1 +1,1 @@
-"""What a site is, and its rules. Nothing here knows of plans or profiles."""
+"""The stored records, and their rules: sites, chargers, sessions, tariffs and access. Nothing here reads a plan."""

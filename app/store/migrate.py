@@ -38,7 +38,7 @@ def _is_current(connection: Connection) -> bool:
     scripts = ScriptDirectory.from_config(_config())
     present = MigrationContext.configure(connection).get_current_revision()
     if present is not None and present not in {script.revision for script in scripts.walk_revisions()}:
-        raise StartupError(f"the database is from a newer Chargeloom (schema {present}); upgrade this one")
+        raise StartupError(f"the database is from a newer Chargeloom (migration {present}); upgrade this one")
     return present == scripts.get_current_head()
 
 

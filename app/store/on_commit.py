@@ -1,4 +1,4 @@
-"""Says that a site has changed, in the transaction that changed it.
+"""What a transaction leaves to be done as it commits: replanning, dispatching, looking for alerts, publishing notices.
 
 All of it is written just before the commit and in one order, so these rows are always the last ones locked, and
 Postgres tells every gateway as the commit lands.
@@ -97,13 +97,13 @@ def publish(
 
 
 def _pending(db: Db) -> _Pending:
-    pending: _Pending = db.info.setdefault("changes", _Pending())
+    pending: _Pending = db.info.setdefault("on_commit", _Pending())
     return pending
 
 
 @event.listens_for(Db, "before_commit")
 def _announce(db: Db) -> None:
-    pending: _Pending | None = db.info.pop("changes", None)
+    pending: _Pending | None = db.info.pop("on_commit", None)
     if pending is None:
         return
     db.flush()

@@ -1,4 +1,4 @@
-"""Lists come in pages. The cursor is the last key of the page before, so rows added meanwhile shift nothing."""
+"""Cursor paging for lists. The cursor is the last key of the page before, so rows added meanwhile shift nothing."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar

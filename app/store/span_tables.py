@@ -1,4 +1,4 @@
-"""Values that each hold for a span of time, as stored: prices and forecasts."""
+"""Reads and writes the tables in which each value holds for a span of time: prices and forecasts."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime

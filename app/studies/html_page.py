@@ -1,4 +1,4 @@
-"""A table and charts as one HTML file that needs nothing else."""
+"""Renders a table and charts as one HTML file that needs nothing else."""
 
 import base64
 import io

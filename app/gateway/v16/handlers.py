@@ -1,4 +1,4 @@
-"""What a 1.6 charger sends."""
+"""Handlers for the calls that an OCPP 1.6 charger sends."""
 
 from app.gateway import meter, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer

@@ -1,4 +1,4 @@
-"""What a 2.0.1 charger sends. Its EVSE is our connector."""
+"""Handlers for the calls that an OCPP 2.0.1 charger sends. Its EVSE is our connector."""
 
 from app.gateway import meter, names, setup, shared, wire
 from app.gateway.dialect import HEARTBEAT_SECONDS, Handlers, Peer

@@ -1,13 +1,13 @@
-"""What a 2.1 charger sends beyond 2.0.1."""
+"""Handlers for what an OCPP 2.1 charger sends beyond 2.0.1."""
 
 from dataclasses import replace
 
 from app.gateway import wire
 from app.gateway.dialect import Handlers, Peer
 from app.gateway.frames import FrameError, Payload
-from app.gateway.v201 import handlers as before
+from app.gateway.v201 import handlers as v201_handlers
 
-handles = Handlers(before.handles)
+handles = Handlers(v201_handlers.handles)
 
 _TRANSFERS = [
     "AC_single_phase",
@@ -32,7 +32,7 @@ handles.answer("OpenPeriodicEventStream PullDynamicScheduleUpdate", {"status": "
 @handles("Authorize")
 async def authorize(link: Peer, request: Payload) -> Payload:
     """Unless it is offered here a car cannot choose to be bidirectional. Only a profile makes it discharge."""
-    return await before.authorize(link, request) | {"allowedEnergyTransfer": _TRANSFERS}
+    return await v201_handlers.authorize(link, request) | {"allowedEnergyTransfer": _TRANSFERS}
 
 
 @handles("VatNumberValidation")
@@ -55,7 +55,7 @@ async def get_certificate_chain_status(link: Peer, request: Payload) -> Payload:
 
 @handles("NotifyEVChargingNeeds")
 async def notify_ev_charging_needs(link: Peer, request: Payload) -> Payload:
-    need, needs = before.need_of(request), wire.mapping(request.get("chargingNeeds"))
+    need, needs = v201_handlers.need_of(request), wire.mapping(request.get("chargingNeeds"))
     v2x = wire.mapping(needs.get("v2xChargingParameters"))
 
     def kilo(name: str) -> float | None:

@@ -1,1 +1,1 @@
-"""The capacity ledger, and the dispatcher that is the only way from a plan to a charger."""
+"""The capacity ledger, which records what each charger could be applying, and decides which profiles may be sent."""

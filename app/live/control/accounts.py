@@ -65,7 +65,7 @@ class SiteState:
     plan: StoredPlan | None
 
     def basis(self, of_chargers: str) -> str:
-        """What a plan assumes that can change with no event: which chargers answer, and which meters are stale."""
+        """What a plan assumes that can change unannounced: which chargers answer, and which meters are stale."""
         stale = sorted(load.id for load in self.wiring.loads if meter_is_stale(load, self.ledger.now))
         return " ".join((of_chargers, *stale))
 

@@ -1,4 +1,4 @@
-"""The rule again, for discharge. No charge ever makes room for a discharge, nor the other way round."""
+"""Keeps discharge within a site's export limits. No charge ever makes room for a discharge, nor the other way round."""
 
 from collections.abc import Iterable, Sequence
 

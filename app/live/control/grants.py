@@ -1,4 +1,4 @@
-"""A connector's entries in the ledger, and what each answer from its charger does to them."""
+"""Grants: the profiles sent to a connector, as entries in the ledger, and what its charger's answers do to them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

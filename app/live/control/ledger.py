@@ -1,4 +1,4 @@
-"""The arithmetic of the rule: on every bound, at every future instant, the envelopes fit the room.
+"""The ledger's arithmetic: whether the most that chargers could be applying fits every limit, at all times to come.
 
 Everything is in amps per phase at a connector. Arrays run over the ledger's own grid of times, on which no profile
 and no capacity changes between two points; the last point stands for ever.

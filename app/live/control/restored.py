@@ -1,4 +1,7 @@
-"""A restored database has forgotten what chargers were granted after its backup was taken."""
+"""Detects that the database was restored from a backup, and makes the ledger assume the worst.
+
+A restored database has forgotten what chargers were granted after its backup was taken.
+"""
 
 from datetime import datetime
 

@@ -1,4 +1,4 @@
-"""A site's circuits, curtailments and other loads as the ledger's bounds."""
+"""Turns a site's circuits, curtailments and other loads into the ledger's bounds."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass

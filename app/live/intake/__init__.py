@@ -1,1 +1,1 @@
-"""Reports become facts: what chargers and meters say is checked, and stored."""
+"""Intake: checks what chargers and meters report, and stores it."""

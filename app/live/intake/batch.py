@@ -1,4 +1,4 @@
-"""What the reports of one transaction have in common, read once."""
+"""A batch of chargers' reports that are stored in one transaction, and the rows that they share."""
 
 import hashlib
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ class Batch:
     def __init__(self, db: Db, reports: Sequence[Report]) -> None:
         self.db = db
         self._since, self._now = reports[0].received_at - LOOKBACK, reports[-1].received_at
-        # Their lock keeps two gateways from both storing a message that a charger repeats as it moves between them.
+        # Their lock keeps two gateways from both storing a report that a charger repeats as it moves between them.
         self._plain = PlainChargers(db, {report.charger_id for report in reports})
         self.chargers, self.active = self._plain.chargers, self._plain.active
         """`active` holds the running sessions, by charger."""

@@ -1,4 +1,7 @@
-"""What chargers tell us, in words that are the same for every OCPP version."""
+"""Reports and events, which are the same for every OCPP version.
+
+A report is what one message says, and holds events.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -93,7 +96,7 @@ class StatusChanged:
     at: Stamp
     error_code: str | None = None
     speaks_for_session: bool = True
-    """False where a session's state comes with the session's own messages."""
+    """False where a session's state comes with the session's own reports."""
     info: str | None = None
     plug: int | None = None
     """Which of the connector's plugs it is about. A connector may have several, and charges through one at a time."""
@@ -148,11 +151,11 @@ class SessionStarted:
 @dataclass(frozen=True)
 class SessionReported:
     connector_id: int | None
-    """0, in a message of readings alone, is the charger's main meter."""
+    """0, in a report of readings alone, is the charger's main meter."""
     reference: str | None
     measurements: tuple[Measurement, ...] = ()
     at: Stamp | None = None
-    """Set if the message belongs to a session that the charger named, and so can be about no other."""
+    """Set if the report belongs to a session that the charger named, and so can be about no other."""
     sequence: int | None = None
     state: Status | None = None
     id_tag: str | None = None
@@ -223,7 +226,7 @@ Event = (
 
 @dataclass(frozen=True)
 class Report:
-    """One message's events. They are stored together or not at all."""
+    """What one OCPP message says. Its events are stored together or not at all."""
 
     charger_id: str
     received_at: datetime

@@ -1,4 +1,4 @@
-"""Reports about a charger itself."""
+"""Handles the events that are about a charger itself, and not about one of its sessions."""
 
 from datetime import timedelta
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a charger's timestamps say of its clock."""
+"""Works out how far a charger's clock is off, from the timestamps in its reports."""
 
 from dataclasses import asdict, replace
 from datetime import timedelta
@@ -37,7 +37,7 @@ def observe(intake: Intake, event: charger_events.Event) -> None:
 
 
 def _weigh(intake: Intake, stamps: list[Stamp], source: Source) -> None:
-    """Of several timestamps in one message, the latest is the nearest to its clock."""
+    """Of several timestamps in one report, the latest is the nearest to its clock."""
     times = [intake.believed(stamp) for stamp in stamps if stamp.text]
     if not times:
         return

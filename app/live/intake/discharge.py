@@ -1,4 +1,4 @@
-"""Counts what a car gives back."""
+"""Counts the energy that a car gives back to the site."""
 
 from datetime import datetime
 

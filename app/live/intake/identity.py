@@ -1,4 +1,4 @@
-"""Whose a session is, and whether it may charge."""
+"""Stores a session's token, and whether the session is authorised to charge."""
 
 from datetime import datetime
 

@@ -1,4 +1,4 @@
-"""Finds the session that a message is about, however messages come: twice, late, out of order or not at all."""
+"""Starts, updates and ends sessions, however their reports come: twice, late, out of order or not at all."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -151,7 +151,7 @@ def _running_by(intake: Intake, connector_id: int | None, times: Sequence[dateti
 
 
 def _reconsider_end(intake: Intake, session: Session, event: charger_events.SessionReported, at: datetime) -> None:
-    """A message has named a session that looked over."""
+    """A report has named a session that looked over."""
     connector, running = intake.charger.connector(session.connector_id), intake.session_on(session.connector_id)
     if connector is None:
         return

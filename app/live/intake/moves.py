@@ -15,7 +15,7 @@ _STAMPS_DIFFER = timedelta(minutes=2)
 
 
 def signal(intake: Intake, connector: Connector, what: Signal, at: datetime, about: Session | None = None) -> None:
-    """`about` is the session that a message names, where that need not be the running one."""
+    """`about` is the session that a report names, where that need not be the running one."""
     running = intake.session_on(connector.id)
     match stages.move(connector, running, what):
         case Move.PROVE:

@@ -1,4 +1,4 @@
-"""Needs that a car reports through its charger."""
+"""Stores the needs that a car reports through its charger."""
 
 from datetime import datetime, timedelta
 

@@ -1,4 +1,4 @@
-"""What is known of a connector's register between sessions. It checks a start, and stands in for a lost stop."""
+"""Remembers a connector's energy register between sessions. It checks a start, and stands in for a lost stop."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta

@@ -1,4 +1,4 @@
-"""Reads the state machine's signals out of readings, refusals and silence."""
+"""Infers from readings, refusals and silence whether a session has begun or ended, for the state machine."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -70,7 +70,7 @@ def of_session_readings(
 
 
 def is_alive(intake: Intake, connector: Connector, session: Session, event: charger_events.SessionReported) -> bool:
-    """Whether a message that names a session that looked over is more than the echo of one."""
+    """Whether a report that names a session that looked over is more than the echo of one."""
     is_in_doubt = connector.status == "available" and event.at is None and connector.last_end != "presumed_paused"
     if not (is_in_doubt or session.end_reason == "superseded"):
         return True

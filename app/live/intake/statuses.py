@@ -1,4 +1,4 @@
-"""A charger's and its connectors' statuses. They are a weak signal: stale, repeated, or about another plug."""
+"""Stores a charger's and its connectors' statuses. They are a weak signal: stale, repeated, or about another plug."""
 
 from datetime import datetime
 

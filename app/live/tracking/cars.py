@@ -1,4 +1,4 @@
-"""A site's sessions as the tracker's fleet."""
+"""Turns a site's running sessions into the fleet that the setpoint tracker controls."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

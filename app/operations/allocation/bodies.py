@@ -1,4 +1,4 @@
-"""A request for a connector, and its answer."""
+"""The API's body and view of an allocation: a car's request for a connector, and its answer."""
 
 from datetime import datetime
 from typing import Literal, Self

@@ -1,4 +1,7 @@
-"""The queue. Every change to a site's tickets is made under one lock, so no connector is given twice."""
+"""The queue of cars that wait for a connector.
+
+A site's tickets change under one lock, so no connector is given twice.
+"""
 
 import random
 from collections.abc import Sequence

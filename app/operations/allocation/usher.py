@@ -1,4 +1,4 @@
-"""Moves the queues up as cars come and go, and tells chargers what to hold."""
+"""A background task that moves the queues up as cars come and go, and reserves connectors on chargers."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""A command from start to finish: what is stored before it is sent, and what its answer changes."""
+"""Runs an operator's command: what is stored before it is sent, and what its answer changes."""
 
 import asyncio
 import secrets

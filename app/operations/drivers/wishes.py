@@ -1,4 +1,4 @@
-"""What a driver who has claimed a session may ask for."""
+"""The changes that a driver may make to a session that they have claimed: its need, and charging at once."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta

@@ -1,1 +1,4 @@
-"""What happened at the sites, for those who want to hear of it: a stored feed, a live stream and webhooks."""
+"""Notices, which tell operators what happened at their sites: a stored feed, a live stream and webhooks.
+
+The API calls them events.
+"""

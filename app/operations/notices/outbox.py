@@ -1,4 +1,4 @@
-"""Delivers the outbox: at least once, signed as the Standard Webhooks specification has it."""
+"""Delivers notices to webhooks: at least once, signed as the Standard Webhooks specification has it."""
 
 import asyncio
 import base64
@@ -37,7 +37,7 @@ class _Letter:
     attempt: int
     url: str
     secret: str
-    event: Event
+    notice: Event
 
 
 class Outbox:
@@ -74,12 +74,12 @@ class Outbox:
                     error = await self._attempt(client, letter)
                     metrics.DELIVERIES.labels("failed" if error else "delivered").inc()
                     if error:
-                        log.warning("webhook %r, event %d: %s", webhook_id, letter.event.id, error)
+                        log.warning("webhook %r, event %d: %s", webhook_id, letter.notice.id, error)
                     await self._database.run(_record, letter, error)
 
     async def _attempt(self, client: httpx.AsyncClient, letter: _Letter) -> str | None:
         """Why it failed, if it did. Redirects are not followed, and the reply's body is not read."""
-        body = letter.event.model_dump_json().encode()
+        body = letter.notice.model_dump_json().encode()
         try:
             async with asyncio.timeout(TIMEOUT_SECONDS):
                 url = targets.parse(letter.url, self._networks)
@@ -101,7 +101,7 @@ class Outbox:
 
 
 def _signed(letter: _Letter, body: bytes) -> dict[str, str]:
-    name, now = f"event_{letter.event.id}_{int(letter.event.at.timestamp())}", str(int(time.time()))
+    name, now = f"event_{letter.notice.id}_{int(letter.notice.at.timestamp())}", str(int(time.time()))
     key = base64.b64decode(letter.secret.removeprefix(SECRET_PREFIX))
     signature = base64.b64encode(hmac.digest(key, f"{name}.{now}.".encode() + body, "sha256")).decode()
     return {

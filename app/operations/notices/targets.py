@@ -1,4 +1,7 @@
-"""Where a webhook may be sent. An operator's URL must not become a way into the server's own network."""
+"""Checks the address that a webhook is sent to.
+
+An operator's URL must not become a way into the server's own network.
+"""
 
 import asyncio
 import ipaddress

@@ -1,4 +1,4 @@
-"""Announces the alerts that last, and their ends. Only sites under suspicion are looked at."""
+"""Publishes a notice when an alert has lasted, and when it ends. Only sites that may have a new alert are looked at."""
 
 from datetime import datetime, timedelta
 from typing import Any, cast

@@ -1,4 +1,4 @@
-"""Writes the message log behind the traffic. No charger waits for it, and a crash loses its last moment."""
+"""Writes the log of OCPP messages in the background. No charger waits for it, and a crash loses its last moment."""
 
 import asyncio
 from collections import deque

@@ -1,4 +1,4 @@
-"""How a session is going, and why."""
+"""A session's progress: what it has taken, when it should finish, and why it is charging or waiting."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""Who changed or commanded what. An entry is committed before its request is carried out."""
+"""The audit log: who changed or commanded what. An entry is committed before its request is carried out."""
 
 from datetime import UTC, datetime
 

@@ -1,4 +1,4 @@
-"""Who is asking, and what that lets them do."""
+"""The caller of an API request: its role and sites, and what those let it do."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar, get_args

@@ -1,4 +1,4 @@
-"""What is known of the other end of a connection: from its socket, or on a trusted proxy's word."""
+"""A client's address, and whether it used TLS: from its socket, or from a trusted proxy's headers."""
 
 import base64
 import ipaddress

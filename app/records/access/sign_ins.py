@@ -1,4 +1,4 @@
-"""A browser that has shown a key. It holds a token in the key's place, which is worth nothing once the key is."""
+"""Sign-ins to the console. A browser holds a token in the API key's place, which ends when the key does."""
 
 import hmac
 from datetime import UTC, datetime, timedelta

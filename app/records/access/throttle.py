@@ -1,4 +1,4 @@
-"""Slows down guessing, without letting a guesser lock out those who share its address."""
+"""Rate limits on guessing keys and passwords, which do not let a guesser lock out those who share its address."""
 
 import hashlib
 import ipaddress

@@ -1,4 +1,4 @@
-"""A table of tokens."""
+"""Reads a file of tokens."""
 
 import re
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The tags that drivers identify themselves with."""
+"""Tokens: the tags that drivers identify themselves with."""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""A charger as operators describe it and read it."""
+"""The API's bodies and views of a charger."""
 
 import re
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""What a charger can do: the operator's word first, then the charger's, then what nearly all chargers manage."""
+"""A charger's capabilities: the operator's overrides, then what it reports, then what nearly all chargers manage."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""Each command as an operator gives it, and the answer to one."""
+"""The API's body for each command to a charger, and the view of its answer."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 

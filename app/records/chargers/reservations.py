@@ -1,4 +1,4 @@
-"""Connectors held for a token."""
+"""Reservations: connectors that are held for a token."""
 
 from datetime import datetime
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Where a count stands, and the one step that needs no judgement: a reading that follows from the last."""
+"""A position in an energy count, and how it moves on with a reading that plainly follows from the last."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The running count of a session, which takes in the usual reading without going over the others again."""
+"""A session's running energy total, which takes in the usual reading without going over the others again."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""What follows when a session starts, ends or has its energy changed."""
+"""Updates a session's cost and its site's billed peaks, and publishes notices, as it starts, ends or is corrected."""
 
 import logging
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""How much a car needs and by when, from the best source that says."""
+"""A session's need: how much energy its car wants and by when, from the best source that says."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

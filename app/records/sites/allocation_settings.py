@@ -1,3 +1,5 @@
+"""A site's settings for allocating connectors to the cars that ask for one."""
+
 from pydantic import Field
 
 from app.core.values import Body

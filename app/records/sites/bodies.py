@@ -1,4 +1,4 @@
-"""A site as operators describe it and read it."""
+"""The API's body and view of a site."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Reading and deleting the named things that belong to a site."""
+"""Reads and deletes the named parts of a site, such as its circuits and loads."""
 
 from typing import TypeVar
 

@@ -1,4 +1,4 @@
-"""How a site follows a setpoint."""
+"""A site's settings for following a power setpoint."""
 
 from typing import Annotated, Literal
 

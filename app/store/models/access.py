@@ -1,3 +1,5 @@
+"""The tables of tokens, API keys, console sign-ins and the audit log."""
+
 from datetime import datetime
 
 from sqlalchemy import ARRAY, ForeignKey, Index, Text

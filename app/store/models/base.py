@@ -1,3 +1,5 @@
+"""The base class of the tables, and the column types that they share."""
+
 import secrets
 from datetime import datetime
 from decimal import Decimal

@@ -1,3 +1,5 @@
+"""The tables of chargers, their connectors, and the gateway processes that hold their sockets."""
+
 from datetime import datetime
 from uuid import UUID
 

@@ -1,3 +1,5 @@
+"""The tables of reservations, queue tickets, transfers, remote starts and the log of OCPP messages."""
+
 from datetime import datetime
 
 from sqlalchemy import BigInteger, ForeignKey, Index, text

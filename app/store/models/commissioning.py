@@ -1,3 +1,5 @@
+"""The table of commissioning tests."""
+
 from datetime import datetime
 
 from sqlalchemy import ForeignKey, Index, text

@@ -1,3 +1,5 @@
+"""The tables of plans, the ledger's profiles, setpoints and replays."""
+
 from datetime import datetime
 
 from sqlalchemy import ARRAY, BigInteger, ForeignKey, ForeignKeyConstraint, Index, Text, UniqueConstraint

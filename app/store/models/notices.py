@@ -1,3 +1,5 @@
+"""The tables of notices, the alerts that are being watched, webhooks and their deliveries."""
+
 from datetime import datetime
 
 from sqlalchemy import ARRAY, ForeignKey, Index, Text, text

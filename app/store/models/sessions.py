@@ -1,3 +1,5 @@
+"""The tables of sessions, their meter readings, and stops that match no session."""
+
 from datetime import datetime
 from decimal import Decimal
 
@@ -81,7 +83,7 @@ class Session(Base):
     energy_quality: Mapped[str] = mapped_column(default="metered", server_default="metered")
     energy_notes: Mapped[list[str]] = mapped_column(ARRAY(Text), default=list, server_default="{}")
     doubted_at: Mapped[datetime | None]
-    """Set while the event for its doubt is held back, because the charger's stop may yet settle it."""
+    """Set while the notice of its doubt is held back, because the charger's stop may yet settle it."""
     correction: Mapped[Json | None]
     """An operator's figure, with who gave it and why."""
     adjustment_wh: Mapped[float] = mapped_column(default=0.0, server_default="0")

@@ -1,3 +1,5 @@
+"""The tables of sites and their parts: circuits, loads, generators, forecasts, prices and metered demand."""
+
 from datetime import datetime
 from decimal import Decimal
 

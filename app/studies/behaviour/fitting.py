@@ -1,4 +1,4 @@
-"""Fits the model to sessions."""
+"""Fits the model of how cars come to a site to past sessions."""
 
 import warnings
 from collections import Counter

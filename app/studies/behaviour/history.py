@@ -1,4 +1,4 @@
-"""A site's own sessions as what a model is fitted to."""
+"""Reads a site's own sessions, to fit a model of its cars to."""
 
 from collections.abc import Sequence
 from zoneinfo import ZoneInfo

@@ -1,4 +1,4 @@
-"""The model, as it is saved, and drawing from it. After section 2 of Zhang et al."""
+"""The model of how cars come to a site, as it is saved, and sampling from it. After section 2 of Zhang et al."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime, time, timedelta

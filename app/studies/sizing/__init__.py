@@ -1,1 +1,1 @@
-"""How a site that is not yet built would cope with sampled demand."""
+"""Sizing: how a site that is not yet built would cope with sampled demand."""

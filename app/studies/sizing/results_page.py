@@ -1,4 +1,4 @@
-"""A study as one HTML file."""
+"""Renders a sizing study as one HTML file."""
 
 from app.studies.html_page import COLOURS, Chart, chart, new_axes, page
 from app.studies.sizing import summary

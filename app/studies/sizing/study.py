@@ -1,4 +1,4 @@
-"""Runs each method on the same sampled cars, and sweeps a setting."""
+"""A sizing study: runs each way of allocating connectors on the same sampled cars, and sweeps a setting."""
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta

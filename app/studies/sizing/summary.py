@@ -1,4 +1,4 @@
-"""A study in words, rows and JSON."""
+"""A sizing study's results in words, rows and JSON."""
 
 from typing import Any
 
