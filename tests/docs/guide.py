@@ -67,7 +67,7 @@ def _check_out(folder):
     (folder / ".venv/bin").symlink_to(Path(sys.executable).parent)
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, folder)
-    for name in ("examples", "app", "optimizer", "simulator", "workers", "tests"):
+    for name in ("README.md", "docs", "examples", "app", "optimizer", "simulator", "workers", "tests"):
         (folder / name).symlink_to(ROOT / name)
     for name in ("run.stamp", "dev.stamp"):
         (folder / ".venv" / name).touch()

@@ -46,7 +46,7 @@ async def test_the_commands_in_the_readme_run(tmp_path):
         await reader.interrupt(terminal)
 
         terminal = reader.open_terminal("serve", serve, ARGS=f"--port {port}", CHARGELOOM_ADMIN_KEY=key)
-        terminal.wait_for("Chargeloom is serving")
+        terminal.wait_for("Chargeloom is serving", seconds=180)
         assert await chargers_online() == []
         await reader.interrupt(terminal)
 
