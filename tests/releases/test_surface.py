@@ -41,6 +41,7 @@ DAMAGE = [
         "gone: route PUT /api/v1/sites/{site} request application/json $.allocation.method may be 'random'",
     ),
     ("app/tracking/setpoints.py", "SetpointView", "SetpointReply", "gone: schema SetpointView"),
+    ("app/api/setpoints.py", "SetpointView", "SetpointReply", "gone: name app.tracking.setpoints:SetpointView"),
     ("app/cli/main.py", '"--json"', '"--as-json"', "gone: command chargeloom plan --json"),
     ("app/cli/main.py", "cli.command()(size)", "", "gone: command chargeloom size"),
     ("app/settings.py", "keep_plans_days", "keep_plan_days", "gone: setting CHARGELOOM_KEEP_PLANS_DAYS"),
