@@ -111,7 +111,10 @@ def plan(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="Slots, prices, a capacity and cars.")],
     strategy: Annotated[
         str,
-        typer.Option(help="otcsa, cost-fairness, lookahead, tracking, pareto, asap, even, least-laxity, fsc1 or fsc2."),
+        typer.Option(
+            help="otcsa, cost-fairness, lookahead, tracking, pareto, asap, even, least-laxity, fsc1, fsc2, "
+            "or one that an installed package adds."
+        ),
     ] = "otcsa",
     beta: Annotated[float | None, typer.Option(help="For cost-fairness: 0 is all cost, 1 all fairness.")] = None,
     as_json: AsJson = False,
@@ -122,11 +125,13 @@ def plan(
     point: Annotated[
         int | None, typer.Option(min=0, help="Take this point of the front.", rich_help_panel=pareto.PANEL)
     ] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Also give the gap to the lowest possible bill.")] = False,
 ) -> None:
     """Solve one problem file, with no server."""
     from app.cli.plan import run_plan
 
-    run_plan(problem, strategy, beta, pareto.ParetoOptions(objectives, mode, weights, seed), point, as_json=as_json)
+    options = pareto.ParetoOptions(objectives, mode, weights, seed)
+    run_plan(problem, strategy, beta, options, point, as_json=as_json, verify=verify)
 
 
 cli.command()(replay)

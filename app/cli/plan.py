@@ -9,6 +9,7 @@ import numpy as np
 from rich.console import Console
 from rich.table import Table
 
+from app.cli import gap
 from app.cli.pareto import ParetoOptions
 from app.cli.tables import new_table
 from app.core.errors import InvalidError, UserError
@@ -21,7 +22,14 @@ _MOST_CAR_COLUMNS, _MOST_POINTS = 8, 7
 
 
 def run_plan(
-    path: Path, strategy: str, beta: float | None, options: ParetoOptions, point: int | None, *, as_json: bool
+    path: Path,
+    strategy: str,
+    beta: float | None,
+    options: ParetoOptions,
+    point: int | None,
+    *,
+    as_json: bool,
+    verify: bool = False,
 ) -> None:
     try:
         check_strategy(strategy)
@@ -41,9 +49,11 @@ def run_plan(
             raise InvalidError(there, "--point")
         plan = replace(plan, power_kw=plan.front.power_kw[point], front=replace(plan.front, chosen=point))
     if as_json:
-        print(json.dumps(_as_json(plan)))
+        print(json.dumps(_as_json(plan) | (gap.as_json(plan) if verify else {})))
     else:
         _print(plan)
+        if verify:
+            print(*gap.as_lines(plan), sep="\n")
 
 
 def _as_json(plan: Plan) -> dict[str, object]:

@@ -21,7 +21,7 @@ from app.files.text import read_file, read_model
 from app.records.sites.generators import GeneratorBody
 from app.records.tariffs.tariff import Tariff
 from app.studies.replay.inputs import ReplayInputs
-from app.studies.replay.results import Outcome, compare
+from app.studies.replay.results import Outcome, compare, fallback_notes
 from app.studies.replay.summary import COLUMNS, describe, discharges, rows
 from app.studies.replay.wiring_file import WiringFile
 from optimizer.battery import TaperSteps
@@ -127,6 +127,9 @@ def run_replay(
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("history", total=1)
         outcomes = compare(setting, strategies, lambda name, done: bar.update(task, description=name, completed=done))
+    for note in fallback_notes(outcomes):
+        notes.append(note)
+        errors.print(f"Note: {note}")
     if as_json:
         print(json.dumps({name: outcome.summary.model_dump() for name, outcome in outcomes.items()}))
     else:

@@ -1,16 +1,20 @@
 """The registry of strategies. A strategy is a function from a Problem to a Plan."""
 
 import logging
+import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from optimizer.installed import catalogue, installed_strategy
 from optimizer.lp import SolverError
 from optimizer.plan import Plan
 from optimizer.problem import Problem
 from optimizer.rules import asap, even, least_laxity
+from optimizer.strategies import fallbacks
 from optimizer.strategies.cost_fairness import cost_fairness
 from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
@@ -34,27 +38,67 @@ STRATEGIES: dict[str, Callable[[Problem], Plan]] = {
     "fsc1": fsc1,
     "fsc2": fsc2,
 }
+"""The built-in ones. `strategy_names` has those of installed packages too."""
 LOOK_AHEAD = {"lookahead"}
 """The strategies that use a problem's scenarios and outlooks, which take time to prepare."""
 
+_HINDSIGHT = "offline"
 
-def check_strategy(name: str) -> str:
-    if name not in STRATEGIES:
-        raise ValueError(f"there is no strategy {name!r}; choose from {', '.join(STRATEGIES)}")
+
+class Stored(str):
+    """A strategy's name that was checked when it was stored. Its package may have gone since, or be on other machines.
+
+    It passes every check, and `solve` falls back if there is no such strategy, where a plain name would be an error.
+    """
+
+
+def strategy_names() -> list[str]:
+    """The built-in strategies, and then those of installed packages."""
+    installed = [name for name, entries in catalogue.offers().items() if _is_usable(name, entries[0].package)]
+    return list(dict.fromkeys([*STRATEGIES, *installed]))
+
+
+@cache
+def _is_usable(name: str, package: str) -> bool:
+    """Cached, so that it warns once."""
+    if name in STRATEGIES or name == _HINDSIGHT:
+        log.warning("the strategy %r of the package %s is ignored: a built-in one has that name", name, package)
+    elif not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        rule = "a name is up to 64 letters, digits, dots, hyphens and underscores"
+        log.warning("the strategy %r of the package %s is ignored: %s", name, package, rule)
+    else:
+        return True
+    return False
+
+
+def check_strategy(name: str, *, also: Sequence[str] = ()) -> str:
+    """`also` has the other names that the caller takes."""
+    if name in STRATEGIES or name in also or isinstance(name, Stored):
+        return name
+    if name not in (known := strategy_names()):
+        raise ValueError(f"there is no strategy {name!r}; choose from {', '.join([*known, *also])}")
+    try:
+        catalogue.find(name)
+    except LookupError as error:
+        raise ValueError(str(error)) from None
     return name
 
 
 def solve(problem: Problem, strategy: str = DEFAULT_STRATEGY) -> Plan:
-    """Always gives a plan: if the solver fails or runs out of time, least-laxity plans instead."""
-    planner = STRATEGIES[check_strategy(strategy)]
+    """Always gives a plan: if the strategy fails or runs out of time, least-laxity plans instead."""
+    name = str(check_strategy(strategy))
     started = time.perf_counter()
+    try:
+        plan = replace(_plan(problem, name), strategy=name)
+    except SolverError as error:
+        plan = replace(least_laxity(problem), strategy="least-laxity", fallback_reason=f"{name} gave no plan: {error}")
+    if not fallbacks.count(plan) and plan.fallback_reason:
+        log.warning("%s; least-laxity plans instead", plan.fallback_reason)
+    return replace(plan, solve_seconds=time.perf_counter() - started)
+
+
+def _plan(problem: Problem, name: str) -> Plan:
+    planner = STRATEGIES.get(name) or installed_strategy(name)
     if not problem.plannable.any():
-        plan = Plan(problem, np.zeros(problem.shape))
-    else:
-        try:
-            plan = within_windows(problem, lambda each: urgent_first(each, planner))
-        except SolverError as error:
-            log.warning("%s gave no plan (%s); least-laxity plans instead", strategy, error)
-            plan = replace(least_laxity(problem), fallback_reason=f"{strategy} gave no plan: {error}")
-            strategy = "least-laxity"
-    return replace(plan, strategy=strategy, solve_seconds=time.perf_counter() - started)
+        return Plan(problem, np.zeros(problem.shape))
+    return within_windows(problem, lambda each: urgent_first(each, planner))

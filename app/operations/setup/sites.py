@@ -19,7 +19,7 @@ from app.store.paging import Page, Paging, page
 def put(db: Db, site_id: str, body: SiteBody, now: datetime) -> SiteView:
     lock_site(db, site_id)
     site = db.get(Site, site_id)
-    before = SiteBody.model_validate(site) if site else None
+    before = SiteView.model_validate(site) if site else None
     site = db.merge(Site(id=site_id, **body.model_dump(mode="json")))
     db.flush()
     if before is None:

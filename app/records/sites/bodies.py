@@ -2,15 +2,16 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from app.core.values import Access, Amps, Body, Kilowatts, Quantile, Zone
 from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
 from app.records.sites.allocation_settings import AllocationSettings
-from app.records.sites.tracking_settings import TrackingSettings
-from optimizer import DEFAULT_STRATEGY, STRATEGIES, ParetoSettings
+from app.records.sites.strategy_names import StrategyName, list_strategies
+from app.records.sites.tracking_settings import TrackingSettings, stored_settings
+from optimizer import DEFAULT_STRATEGY, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
-from optimizer.strategies import check_strategy
+from optimizer.strategies import Stored, check_strategy
 
 LOWEST_AC_AMPS = 6
 
@@ -30,7 +31,9 @@ class SiteBody(Body):
     """2 is a split-phase supply, such as 120/240 V."""
     max_amps: Annotated[Amps, Field(gt=0)] | None = None
     """Per phase. An equal share of `capacity_kw` unless given."""
-    strategy: Annotated[str, AfterValidator(check_strategy)] = Field(DEFAULT_STRATEGY, examples=list(STRATEGIES))
+    strategy: Annotated[StrategyName, AfterValidator(check_strategy)] = Field(
+        DEFAULT_STRATEGY, json_schema_extra=list_strategies
+    )
     beta: float = Field(DEFAULT_BETA, ge=0, le=1)
     """For `cost-fairness`: 0 is all cost, 1 all fairness."""
     fallback_amps: Annotated[Amps, AfterValidator(_zero_or_usable)] = 0
@@ -64,3 +67,13 @@ class SiteBody(Body):
 
 class SiteView(SiteBody):
     id: str
+
+    @field_validator("strategy", mode="before")
+    @classmethod
+    def _installed_or_not(cls, name: object) -> object:
+        return Stored(name) if isinstance(name, str) else name
+
+    @field_validator("tracking", mode="before")
+    @classmethod
+    def _with_its_strategy_installed_or_not(cls, settings: object) -> object:
+        return stored_settings(settings) if isinstance(settings, dict) else settings

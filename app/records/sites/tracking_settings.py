@@ -1,13 +1,14 @@
 """A site's settings for following a power setpoint."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
 from app.core.values import Body
+from app.records.sites.strategy_names import StrategyName
 from app.store.models import Site
 from optimizer import DEFAULT_STRATEGY
-from optimizer.strategies import check_strategy
+from optimizer.strategies import Stored, check_strategy
 from optimizer.tracking import Tuning
 
 TRACKING = "tracking"
@@ -20,7 +21,7 @@ def _plans(name: str) -> str:
 
 
 class TrackingSettings(Body):
-    fallback_strategy: Annotated[str, AfterValidator(_plans)] = DEFAULT_STRATEGY
+    fallback_strategy: Annotated[StrategyName, AfterValidator(_plans)] = DEFAULT_STRATEGY
     """What plans a site whose strategy is `tracking` while it has no setpoint."""
     controller: Literal["connection", "surplus"] | None = None
     """Make the setpoint from solar readings: all that the connection allows, or only the surplus."""
@@ -40,9 +41,15 @@ class TrackingSettings(Body):
         return Tuning(self.c0, self.c1, self.most_switched, self.lock_seconds)
 
 
+def stored_settings(stored: dict[str, Any]) -> TrackingSettings:
+    """They are read even if their strategy is no longer installed."""
+    strategy = Stored(stored.get("fallback_strategy", DEFAULT_STRATEGY))
+    return TrackingSettings.model_validate(stored | {"fallback_strategy": strategy})
+
+
 def settings_of(site: Site) -> TrackingSettings:
-    return TrackingSettings.model_validate(site.tracking)
+    return stored_settings(site.tracking)
 
 
 def planning_strategy(site: Site) -> str:
-    return settings_of(site).fallback_strategy if site.strategy == TRACKING else site.strategy
+    return settings_of(site).fallback_strategy if site.strategy == TRACKING else Stored(site.strategy)

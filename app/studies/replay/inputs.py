@@ -22,8 +22,9 @@ from app.records.tariffs.costs import DAY_SECONDS, FORECAST_FROM_DAYS, blend, fo
 from app.records.tariffs.tariff import Tariff
 from app.studies.replay.microgrid import Batteries, Microgrid
 from app.studies.replay.wiring import SiteWiring
-from optimizer import STRATEGIES, ParetoSettings
+from optimizer import ParetoSettings
 from optimizer.problem import DEFAULT_BETA
+from optimizer.strategies import check_strategy
 
 Needs = Literal["true", "stated", "unknown"]
 
@@ -37,10 +38,7 @@ _LONGEST_DAYS = 3660
 
 
 def check_strategies(names: Sequence[str]) -> list[str]:
-    known = [*STRATEGIES, OFFLINE]
-    if unknown := [name for name in names if name not in known]:
-        raise ValueError(f"there is no strategy {unknown[0]!r}; choose from {', '.join(known)}")
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys(check_strategy(name, also=[OFFLINE]) for name in names))
 
 
 @dataclass(frozen=True)

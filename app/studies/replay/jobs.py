@@ -1,20 +1,22 @@
 """Replays of a site's own history, which a worker runs one at a time."""
 
 from datetime import date, datetime, timedelta
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, field_validator
 from sqlalchemy import func, or_, select, update
 
 from app.core.errors import ConflictError, NotFoundError
 from app.core.values import Body, Kilowatts
 from app.records.sites.lookup import get_site
+from app.records.sites.strategy_names import StrategyName
 from app.records.tariffs.tariff import Tariff
 from app.store.db import Db
 from app.store.models import Replay
 from app.store.paging import Page, Paging, page
 from app.studies.replay.inputs import USUAL_STRATEGIES, Needs, check_strategies
 from app.studies.replay.results import Summary
+from optimizer.strategies import Stored
 
 UNFINISHED = ("queued", "running")
 
@@ -25,7 +27,7 @@ Day = Annotated[date, Field(ge=date(2000, 1, 1), lt=date(2200, 1, 1))]
 
 
 class ReplayBody(Body):
-    strategies: Annotated[list[str], Field(min_length=1), AfterValidator(check_strategies)] = Field(
+    strategies: Annotated[list[StrategyName], Field(min_length=1), AfterValidator(check_strategies)] = Field(
         list(USUAL_STRATEGIES)
     )
     start: Day | None = Field(None, alias="from")
@@ -40,6 +42,11 @@ class ReplayBody(Body):
     """The site's own, with its uploaded prices, unless given."""
 
 
+def stored_request(stored: dict[str, Any]) -> ReplayBody:
+    """It is read even if one of its strategies is not installed here."""
+    return ReplayBody.model_validate(stored | {"strategies": [Stored(name) for name in stored["strategies"]]})
+
+
 class ReplayView(BaseModel):
     id: int
     site: str
@@ -50,6 +57,11 @@ class ReplayView(BaseModel):
     error: str | None
     results: dict[str, Summary] | None
     notes: list[str]
+
+    @field_validator("request", mode="before")
+    @classmethod
+    def _with_its_strategies_installed_or_not(cls, request: object) -> object:
+        return stored_request(request) if isinstance(request, dict) and "strategies" in request else request
 
 
 def create(db: Db, site_id: str, body: ReplayBody, now: datetime) -> ReplayView:

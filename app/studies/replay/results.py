@@ -1,7 +1,7 @@
 """Runs a replay's strategies, and works out what each came to."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import partial
 
@@ -15,6 +15,7 @@ from app.studies.replay.meter import Meter
 from app.studies.replay.offline import earlier_load, run_offline
 from app.studies.replay.online import run_online
 from optimizer import Problem
+from optimizer.strategies.fallbacks import Tally, counting
 
 _CENT = Decimal("0.01")
 
@@ -41,6 +42,8 @@ class Outcome:
     completion_hours: Floats
     served: Floats
     """The part of its energy that each car got."""
+    tally: Tally = field(default_factory=Tally)
+    """How many plans were made, and how many of them by the fallback."""
 
 
 def compare(
@@ -52,13 +55,23 @@ def compare(
     outcomes = {}
     for strategy in strategies:
         progress.advance(strategy, 0)
-        if strategy == OFFLINE:
-            meter = run_offline(setting, setting.visits)
-            progress.advance(strategy, len(setting.visits))
-        else:
-            meter = run_online(setting, strategy, earlier, partial(progress.advance, strategy, 1))
-        outcomes[strategy] = _outcome(setting, meter)
+        with counting() as tally:
+            if strategy == OFFLINE:
+                meter = run_offline(setting, setting.visits)
+                progress.advance(strategy, len(setting.visits))
+            else:
+                meter = run_online(setting, strategy, earlier, partial(progress.advance, strategy, 1))
+        outcomes[strategy] = replace(_outcome(setting, meter), tally=tally)
     return outcomes
+
+
+def fallback_notes(outcomes: Mapping[str, Outcome]) -> list[str]:
+    """One for each strategy whose figures are partly those of the fallback."""
+    return [
+        f"{name} fell back to least-laxity in {tally.fallbacks} of {tally.plans} plans; at first, {tally.first_reason}"
+        for name, outcome in outcomes.items()
+        if (tally := outcome.tally).fallbacks
+    ]
 
 
 @dataclass

@@ -9,9 +9,9 @@ from app.core.errors import UserError
 from app.store.db import UNAVAILABLE, Db
 from app.store.models import Replay, Site
 from app.studies.replay import results_page
-from app.studies.replay.jobs import UNFINISHED, ReplayBody
+from app.studies.replay.jobs import UNFINISHED, stored_request
 from app.studies.replay.own_history import load_inputs, load_notes
-from app.studies.replay.results import compare
+from app.studies.replay.results import compare, fallback_notes
 
 log = logging.getLogger(__name__)
 
@@ -74,10 +74,11 @@ def _compare_and_save(engine: Engine, job: _Job) -> None:
         if replay.attempts >= _MOST_ATTEMPTS:
             raise UserError(f"its worker stopped {_MOST_ATTEMPTS} times; try a shorter time")
         job.save(status="running", attempts=replay.attempts + 1)
-        body, site = ReplayBody.model_validate(replay.request), db.get_one(Site, replay.site_id)
+        body, site = stored_request(replay.request), db.get_one(Site, replay.site_id)
         inputs, title = load_inputs(db, site, body), f"site {site.id}"
         notes = load_notes(db, site, inputs)
     outcomes = compare(inputs, body.strategies, job.on_progress)
+    notes = [*notes, *fallback_notes(outcomes)]
     results = {name: outcome.summary.model_dump() for name, outcome in outcomes.items()}
     page = results_page.render(title, inputs, outcomes, notes)
     job.save(status="done", progress=1.0, result={"results": results, "notes": notes}, report=page)

@@ -4,7 +4,7 @@ import { get, live, may, schemas, send } from "../api.js";
 import { bar, card, empty, fill, h, link, note, table } from "../dom.js";
 import { day, hours, kw, kwh, money, when } from "../format.js";
 import { field, fields, form, grid, paged, values } from "../forms.js";
-import { STRATEGIES } from "./sites.js";
+import { strategies } from "./sites.js";
 
 const NEEDS = [["true", "Each car's real need"], ["stated", "What drivers said"], ["unknown", "Nothing; needs are learned"]];
 
@@ -38,10 +38,11 @@ export async function reportsPage(context) {
 }
 
 async function replayForm(base, draw) {
-  const options = fields((await schemas()).ReplayBody, {}, {
+  const described = await schemas();
+  const options = fields(described.ReplayBody, {}, {
     from: { hint: "The last 30 days unless given." }, to: { label: "Until", hint: "" }, needs: { label: "Strategies are told", options: NEEDS }, capacity_kw: {},
   });
-  const chosen = ["asap", ...STRATEGIES.map(([name]) => name).filter((name) => !["asap", "tracking"].includes(name)), "offline"]
+  const chosen = ["asap", ...strategies(described).map(([name]) => name).filter((name) => !["asap", "tracking"].includes(name)), "offline"]
     .map((name) => field(name, { type: "boolean" }, ["asap", "otcsa", "offline"].includes(name), { label: name === "offline" ? "offline (hindsight)" : name }));
   async function start() {
     await send("POST", `${base}/replays`, { ...values(options), strategies: chosen.filter((each) => each.read()).map((each) => each.name) });

@@ -5,7 +5,7 @@ import { card, facts, fill, h, link, table } from "../dom.js";
 import { amps, kw, words } from "../format.js";
 import { action, field, fields, form, grid, values } from "../forms.js";
 
-export const STRATEGIES = [
+const BUILT_IN = [
   ["otcsa", "otcsa: lowest bill, then earliest"],
   ["lookahead", "lookahead: expects more cars"],
   ["cost-fairness", "cost-fairness: bill against fairness"],
@@ -17,6 +17,12 @@ export const STRATEGIES = [
   ["fsc1", "fsc1: lowest bill, no predicted peak"],
   ["fsc2", "fsc2: lowest bill alone"],
 ];
+// As [name, text]. The API lists those of installed packages. A site keeps its own in the list even once that has gone.
+export function strategies(described, chosen) {
+  const names = described.SiteBody.properties.strategy.examples;
+  const installed = names.filter((name) => !BUILT_IN.some(([each]) => each === name)).map((name) => [name, `${name}: from an installed package`]);
+  return [...BUILT_IN, ...installed, ...(chosen && !names.includes(chosen) ? [[chosen, `${chosen}: not among those installed`]] : [])];
+}
 const OBJECTIVES = [
   ["charging_cost,load_fluctuation", "Cost, steady load"],
   ["charging_cost,renewable_mismatch", "Cost, own power"],
@@ -59,14 +65,14 @@ export async function settingsPage(context) {
   const section = (wanted) => fields(described.SiteBody, site, wanted);
   const groups = {
     Supply: section({ ...SUPPLY, max_amps: { label: "Limit per phase (A)", hint: "An equal share of the capacity unless given." }, export_limit_kw: {} }),
-    Strategy: section({ strategy: { options: STRATEGIES }, beta: {}, first_charge_minutes: {}, never_pause: { hint: "Keep every car at its minimum or more." }, scheduling_window: {} }),
+    Strategy: section({ strategy: { options: strategies(described, site.strategy) }, beta: {}, first_charge_minutes: {}, never_pause: { hint: "Keep every car at its minimum or more." }, scheduling_window: {} }),
     Drivers: section({ access: { label: "Who may charge", options: ACCESS, hint: "" }, driver_access: { label: "Drivers open a session by", options: DRIVERS, hint: "" }, driver_charge_now: { label: "Drivers may charge now", hint: "" } }),
     Safety: section({ fallback_amps: {}, settle_seconds: { label: "Settling time (s)" }, clock_skew_seconds: {} }),
   };
   const need = fields(described.DefaultNeed, site.default_need, { energy_kwh: { hint: "" }, stay_hours: {}, leave_at: { label: "Or leaves at", hint: "" } });
   const learning = section({ need_quantile: { label: "Caution of learned needs", hint: "From 0.5 to 1. Leave it empty to learn nothing." } });
   const tracking = fields(described.TrackingSettings, site.tracking, {
-    fallback_strategy: { label: "With no setpoint", options: STRATEGIES.filter(([name]) => name !== "tracking").map(([name]) => [name, name]), hint: "" },
+    fallback_strategy: { label: "With no setpoint", options: strategies(described, site.tracking.fallback_strategy).filter(([name]) => name !== "tracking").map(([name]) => [name, name]), hint: "" },
     controller: { label: "Built-in controller", options: [["connection", "All that is allowed"], ["surplus", "Solar surplus only"]], unset: "Off", hint: "" },
     exceed_on_solar: {}, c0: { label: "Tracking weight c0", hint: "" }, c1: { label: "Wear weight c1", hint: "" }, lock_seconds: {},
   });
