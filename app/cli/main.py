@@ -1,5 +1,6 @@
 """The `chargeloom` command. Subcommands import what they need as they run, so that `--help` and `plan` are quick."""
 
+import gc
 import os
 import sys
 from importlib.metadata import version
@@ -149,3 +150,6 @@ def main() -> None:
     except UserError as error:
         print(f"chargeloom: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        # Or Python takes every imported module apart before it exits, which is a quarter of a short command's time.
+        gc.freeze()

@@ -1,4 +1,7 @@
-"""The commands that run a server or prepare for one: `serve`, `gateway`, `worker` and `migrate`."""
+"""The commands that run a server or prepare for one: `serve`, `gateway`, `worker` and `migrate`.
+
+Each imports what it needs as it runs, since `worker` replaces its process at once and would import it all twice.
+"""
 
 import gc
 import logging
@@ -15,10 +18,6 @@ from typing import TYPE_CHECKING
 from app.core import logs
 from app.core.errors import StartupError
 from app.core.settings import Settings, load_settings
-from app.records.access import keys
-from app.store.db import Db
-from app.store.migrate import check_current, transaction
-from app.store.migrate import migrate as apply_migrations
 
 if TYPE_CHECKING:
     from app.server.listening import Port
@@ -47,6 +46,7 @@ def serve(
 
 def gateway(host: str, port: int) -> None:
     from app.server import listening
+    from app.store.migrate import check_current
 
     settings = load_settings()
     _prepare_process(settings)
@@ -74,6 +74,8 @@ def worker() -> None:
 
 
 def migrate() -> None:
+    from app.store.migrate import migrate as apply_migrations
+
     apply_migrations(load_settings().need_database_url())
     print("The database is up to date.")
 
@@ -98,7 +100,10 @@ def _prepare_process(settings: Settings, *, quiet: bool = False) -> None:
 def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str, Settings], None] | None) -> None:
     from app.live.control.restored import notice_a_restore
     from app.operations.runtime import Runtime
+    from app.records.access import keys
     from app.server import application, listening
+    from app.store.db import Db
+    from app.store.migrate import transaction
 
     with transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
         key = keys.create_first_key(db) if settings.admin_key is None else None
