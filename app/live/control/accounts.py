@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from math import floor
 
 from pydantic_core import from_json
-from sqlalchemy import ColumnElement, Text, cast, or_, select
+from sqlalchemy import ColumnElement, Text, bindparam, cast, or_, select
 from sqlalchemy.orm import joinedload, lazyload
 
 from app.core.clock import Clock, moment
@@ -54,6 +54,20 @@ _GRANTS = select(
     *(Profile.outcome, Profile.answered_at, Profile.doubted, Profile.released_at),
 ).order_by(Profile.id)
 
+# Every dispatch, plan and status runs these, and building a statement costs about as much as running it.
+_SITE = bindparam("site", type_=Text)
+_CHARGERS = (
+    select(Charger)
+    .options(lazyload(Charger.site), joinedload(Charger.connectors))
+    .filter_by(site_id=_SITE)
+    .order_by(Charger.id)
+)
+_CIRCUITS = select(Circuit).filter_by(site_id=_SITE).order_by(Circuit.id)
+_CURTAILMENTS = select(Curtailment).filter_by(site_id=_SITE).where(Curtailment.end > bindparam("now"))
+_LOADS = select(Load).filter_by(site_id=_SITE)
+_ACTIVE_SESSIONS = select(Session).filter_by(site_id=_SITE, ended_at=None)
+_LATEST_PLAN = select(StoredPlan).filter_by(site_id=_SITE).order_by(StoredPlan.revision.desc()).limit(1)
+
 
 @dataclass(frozen=True)
 class SiteState:
@@ -84,7 +98,7 @@ def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
     # Read before the plan, which may be stored in between.
     waiting, need_is_planned = _waiting_for_schedules(db, wiring, timing)
     plan = latest_plan(db, site.id)
-    active = db.scalars(select(Session).where(Session.site_id == site.id, Session.ended_at.is_(None))).all()
+    active = db.scalars(_ACTIVE_SESSIONS, {"site": site.id}).all()
     policies = load_policies(db, site, active)
     sessions = {(session.charger_id, session.connector_id): session for session in active}
     grants = load_grants(db, [charger.id for charger in wiring.chargers], since=now)
@@ -120,17 +134,17 @@ def _waiting_for_schedules(db: Db, wiring: Wiring, timing: Timing) -> tuple[dict
 
 
 def latest_plan(db: Db, site_id: str) -> StoredPlan | None:
-    return db.scalar(select(StoredPlan).filter_by(site_id=site_id).order_by(StoredPlan.revision.desc()).limit(1))
+    return db.scalar(_LATEST_PLAN, {"site": site_id})
 
 
 def load_wiring(db: Db, site: Site, now: datetime) -> Wiring:
-    chargers = select(Charger).options(lazyload(Charger.site), joinedload(Charger.connectors))
-    loads = db.scalars(select(Load).filter_by(site_id=site.id)).all()
+    here = {"site": site.id}
+    loads = db.scalars(_LOADS, here).all()
     return Wiring(
         site,
-        circuits=db.scalars(select(Circuit).filter_by(site_id=site.id).order_by(Circuit.id)).all(),
-        chargers=db.scalars(chargers.filter_by(site_id=site.id).order_by(Charger.id)).unique().all(),
-        curtailments=db.scalars(select(Curtailment).filter_by(site_id=site.id).where(Curtailment.end > now)).all(),
+        circuits=db.scalars(_CIRCUITS, here).all(),
+        chargers=db.scalars(_CHARGERS, here).unique().all(),
+        curtailments=db.scalars(_CURTAILMENTS, here | {"now": now}).all(),
         loads=loads,
         forecasts={
             load.id: Steps.spans(

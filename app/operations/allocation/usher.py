@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, select
 
 from app.core.clock import Clock
 from app.core.errors import UserError
@@ -20,6 +20,14 @@ from app.store.models import Charger, Connector, Reservation, Revision, Ticket
 log = logging.getLogger(__name__)
 
 _ANSWER_SECONDS, _LOOK_ANYWAY_SECONDS = 5.0, 15.0
+
+# Built once, as even an idle server asks twice a second.
+_IS_DUE = func.coalesce(Ticket.held_until, Ticket.wait_until) <= bindparam("now")
+_QUEUES = (
+    select(Ticket.site_id, func.count(), func.count().filter(_IS_DUE), func.count(Ticket.errand))
+    .where(Ticket.status.in_(OPEN) | Ticket.errand.is_not(None))
+    .group_by(Ticket.site_id)
+)
 
 
 @dataclass(frozen=True)
@@ -74,12 +82,7 @@ class Usher:
 
 
 def _signs(db: Db, clock: Clock) -> dict[str, tuple[object, bool]]:
-    due = func.coalesce(Ticket.held_until, Ticket.wait_until) <= clock.now()
-    listed = db.execute(
-        select(Ticket.site_id, func.count(), func.count().filter(due), func.count(Ticket.errand))
-        .where(Ticket.status.in_(OPEN) | Ticket.errand.is_not(None))
-        .group_by(Ticket.site_id)
-    ).all()
+    listed = db.execute(_QUEUES, {"now": clock.now()}).all()
     signs: dict[str, tuple[object, bool]] = {}
     for site_id, count, overdue, errands in listed:
         connectors = (

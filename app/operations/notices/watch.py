@@ -18,11 +18,18 @@ _LEASE = timedelta(seconds=20)
 _AGAIN_SECONDS = 30.0
 _MOST_OVERLOAD_SECONDS = 10.0
 
+# Built once, as even an idle server asks twice a second.
+_DUE = select(Watch.site_id).where(Watch.check_at <= func.now()).limit(20).with_for_update(skip_locked=True)
+_CLAIM = (
+    update(Watch)
+    .where(Watch.site_id.in_(_DUE))
+    .values(check_at=func.now() + _LEASE)
+    .returning(Watch.site_id, Watch.check_at)
+)
+
 
 def claim(db: Db) -> list[tuple[str, datetime | None]]:
-    due = select(Watch.site_id).where(Watch.check_at <= func.now()).limit(20).with_for_update(skip_locked=True)
-    claimed = update(Watch).where(Watch.site_id.in_(due)).values(check_at=func.now() + _LEASE)
-    return [(site_id, lease) for site_id, lease in db.execute(claimed.returning(Watch.site_id, Watch.check_at))]
+    return [(site_id, lease) for site_id, lease in db.connection().execute(_CLAIM)]
 
 
 def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_seconds: float) -> None:
