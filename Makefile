@@ -15,10 +15,11 @@ serve: .venv/run.stamp
 
 test: .venv/dev.stamp
 	@$(BIN)/python -m compileall -q app optimizer simulator workers
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
 
 test-slow: .venv/dev.stamp
-	$(BIN)/pytest -m slow $(ARGS)
+	$(BIN)/pytest -m 'slow and not alone' --numprocesses 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -m alone $(ARGS)
 
 # About 45 minutes, on a machine that is doing nothing else.
 bench: .venv/dev.stamp

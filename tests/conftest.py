@@ -1,16 +1,45 @@
-import psycopg
+import gc
+import zlib
+
 import pytest
 
 from app.server.stack.postgres import Postgres
 from tests.fleet import Fleet
-from tests.harness import Operator, Server, unique
+from tests.harness import Operator, SharedServer, connect, never_wait_for_the_disk, telling_time_by, unique
 from tests.wire import Wire
+
+_COSTLY_FIXTURES = ("fast_server", "node", "postgres")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keeps the garbage collector from walking every imported module again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000, 10, 10)
+        gc.enable()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Decides how xdist deals out the tests."""
+    if not hasattr(config, "workerinput"):
+        return
+    for item in items:
+        # What is slow to start is started in one process only, which gets all the tests that need it.
+        if costly := next((name for name in _COSTLY_FIXTURES if name in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(costly))
+    # Mixed, but alike in every run, so that some tests compute while others wait.
+    items.sort(key=lambda item: 0 if item.get_closest_marker("xdist_group") else zlib.crc32(item.nodeid.encode()))
 
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """One `chargeloom serve` for all the tests that do not stop or break it. Each makes its own sites."""
-    running = Server(
+    running = SharedServer(
         tmp_path_factory.mktemp("serve"), trusted_proxies="127.0.0.1", webhook_networks="127.0.0.1", alert_seconds="1"
     )
     try:
@@ -21,9 +50,12 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 async def api(server):
+    if isinstance(server, SharedServer):
+        server.rest_old_sites()
     logged = len(server.output)
-    async with Operator(server) as operator:
-        yield operator
+    with telling_time_by(server.clock):
+        async with Operator(server) as operator:
+            yield operator
     assert "Traceback" not in server.output[logged:], server.output[logged:]
 
 
@@ -63,6 +95,7 @@ async def wire(api):
 def postgres(tmp_path_factory):
     running = Postgres(tmp_path_factory.mktemp("pg") / "postgres")
     running.start()
+    never_wait_for_the_disk(running.url)
     yield running
     running.stop()
 
@@ -71,6 +104,6 @@ def postgres(tmp_path_factory):
 def database_url(postgres):
     """An empty database, for tests that call the queries directly."""
     name = unique("test").replace("-", "_")
-    with psycopg.connect(postgres.url.replace("+psycopg", ""), autocommit=True) as connection:
+    with connect(postgres.url) as connection:
         connection.execute(f"CREATE DATABASE {name}")
     return postgres.url.replace("/postgres?", f"/{name}?")

@@ -1,26 +1,26 @@
 """The simulator's chargers, connected to a real server, with a fuse that watches every profile they take."""
 
 import asyncio
-import time
 from collections import defaultdict
 from itertools import pairwise
 
 from simulator.charger import VirtualCharger
 from simulator.fuse import Fuse
 from simulator.station import Car, Outlet, Quirks, Station
-from tests.harness import PASSWORD, TAG, VERSIONS, eventually
+from tests.harness import PASSWORD, TAG, VERSIONS, eventually, now
 
 
 def held_kwh(station, hours, outlet=1):
     """What a charger would give its car from now on, if it heard nothing more."""
-    outlet, now = station.outlet(outlet), time.time()
-    edges = [now, *sorted(each for each in station.changes() if now < each < now + hours * 3600), now + hours * 3600]
+    outlet, start = station.outlet(outlet), now()
+    end = start + hours * 3600
+    edges = [start, *sorted(each for each in station.changes() if start < each < end), end]
     amp_seconds = sum(station.limit_amps(outlet, (a + b) / 2) * (b - a) for a, b in pairwise(edges))
     return amp_seconds * outlet.volts * outlet.car_phases / 3.6e6
 
 
 def limit(charger, hours=0.0, outlet=1):
-    return charger.station.limit_amps(charger.station.outlet(outlet), time.time() + hours * 3600)
+    return charger.station.limit_amps(charger.station.outlet(outlet), now() + hours * 3600)
 
 
 def profiles(charger, purpose="TxProfile"):
@@ -30,7 +30,7 @@ def profiles(charger, purpose="TxProfile"):
 
 
 class Fleet:
-    def __init__(self, api, now=time.time):
+    def __init__(self, api, now=now):
         self.api, self.now = api, now
         self.fuses, self.overloads, self.chargers = [], [], []
         self._site_fuses = defaultdict(list)
@@ -79,9 +79,9 @@ class Fleet:
         return await self.api.need(charger.id, energy_kwh, hours, outlet, **need)
 
     def check(self):
-        now = self.now()
+        at = self.now()
         for fuse in self.fuses:
-            self.overloads += fuse.overloads(now)
+            self.overloads += fuse.overloads(at)
 
     async def close(self):
         for task in self._tasks:

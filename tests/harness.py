@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 import os
 import re
 import signal
@@ -10,11 +11,18 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 
 import httpx
+import psycopg
 import pytest
+
+from app.core.clock import Clock
+from app.server.stack.postgres import running_url
 
 KEY = "a key for tests"
 PASSWORD = "a password for tests"
@@ -22,6 +30,8 @@ TAG = "TAG"
 VERSIONS = ["ocpp1.6", "ocpp2.0.1"]
 KW_PER_AMP = 0.69
 ROOT = Path(__file__).parent.parent
+
+_clocks = [Clock()]
 
 
 def data_file(name):
@@ -38,8 +48,22 @@ def unavailable(what):
     pytest.skip(f"needs {what}")
 
 
+def now():
+    """The time by the clock of the server behind the `api` fixture. In a test without it, the wall's."""
+    return _clocks[-1].seconds()
+
+
+@contextmanager
+def telling_time_by(clock):
+    _clocks.append(clock)
+    try:
+        yield
+    finally:
+        _clocks.pop()
+
+
 def iso(seconds=None, *, hours=0.0):
-    seconds = (time.time() if seconds is None else seconds) + hours * 3600
+    seconds = (now() if seconds is None else seconds) + hours * 3600
     return datetime.fromtimestamp(int(seconds), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
@@ -88,6 +112,23 @@ async def eventually(check, seconds=40):
         await asyncio.sleep(pause)
 
 
+def connect(database_url):
+    return psycopg.connect(database_url.replace("+psycopg", ""), autocommit=True)
+
+
+def never_wait_for_the_disk(database_url):
+    """For a Postgres that is thrown away afterwards. Only a crash of the whole machine would show it."""
+    with connect(database_url) as connection:
+        connection.execute("ALTER SYSTEM SET fsync = off")
+        connection.execute("SELECT pg_reload_conf()")
+
+
+@cache
+def _trusted_certificates():
+    """Left to itself, httpx reads them all again for each client."""
+    return httpx.create_ssl_context(trust_env=False)
+
+
 class Process:
     def __init__(self, command, log, env=None, cwd=None, **more):
         self.command, self.log, self._options = [str(part) for part in command], log, {"env": env, "cwd": cwd, **more}
@@ -125,7 +166,7 @@ class Server(Process):
     """`chargeloom serve`, or another of its commands that listens."""
 
     def __init__(self, folder, command="serve", *more, admin_key=KEY, **settings):
-        self.port = free_port()
+        self.port, self.clock = free_port(), Clock(**json.loads(settings.get("clock") or "{}"))
         self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/ocpp"
         arguments = [command, "--port", self.port, *(["--data-dir", folder / "data"] if command != "gateway" else [])]
         self.folder, log = folder, folder / f"{command}-{self.port}.log"
@@ -136,7 +177,7 @@ class Server(Process):
     def answers(self, path):
         assert self.popen.poll() is None, self.output
         try:
-            return httpx.get(self.url + path, trust_env=False, timeout=20).is_success
+            return httpx.get(self.url + path, trust_env=False, timeout=20, verify=_trusted_certificates()).is_success
         except httpx.TransportError:
             return False
 
@@ -145,12 +186,38 @@ class Server(Process):
         return self
 
 
+class SharedServer(Server):
+    """One that many tests use in turn, each with sites of its own.
+
+    Its clock starts just after the next full hour, so a test meets the same slots whenever it is run.
+    """
+
+    def __init__(self, folder, speed=1, **settings):
+        began = time.time()
+        clock = Clock(speed, wall_origin=began, origin=(began // 3600 + 1) * 3600 + 60)
+        super().__init__(folder, clock=json.dumps(asdict(clock)), **settings)
+
+    def ready(self):
+        super().ready()
+        self.database_url = running_url(self.folder / "data" / "postgres")
+        never_wait_for_the_disk(self.database_url)
+        return self
+
+    def rest_old_sites(self):
+        """Or it would go on planning and watching the site of every test so far, and slow the tests to come."""
+        with connect(self.database_url) as connection:
+            for table, due in (("revisions", "replan_at"), ("watches", "check_at")):
+                waiting = f"SELECT site_id FROM {table} WHERE {due} IS NOT NULL FOR UPDATE SKIP LOCKED"
+                connection.execute(f"UPDATE {table} SET {due} = NULL WHERE site_id IN ({waiting})")
+
+
 class Operator(httpx.AsyncClient):
     """The REST API, with short forms for what most tests need."""
 
     def __init__(self, server, key=KEY, address=None, **more):
         """A server that trusts loopback as a proxy takes the request to be from `address`."""
         headers = {"Authorization": f"Bearer {key}"} | ({"X-Forwarded-For": address} if address else {})
+        more.setdefault("verify", _trusted_certificates())
         super().__init__(base_url=f"{server.url}/api/v1", headers=headers, timeout=60, trust_env=False, **more)
         self.server = server
 
@@ -164,7 +231,9 @@ class Operator(httpx.AsyncClient):
         site = site or unique("site")
         body = {"timezone": "UTC", "capacity_kw": amps * KW_PER_AMP, "voltage": 230, "phases": 3, "settle_seconds": 0}
         await self.ok("PUT", f"/sites/{site}", body | more)
-        await self.ok("PUT", f"/tokens/{TAG}", {"status": "accepted"})
+        # Putting a token again would have every site planned again where a car is charging under it.
+        if (await self.get(f"/tokens/{TAG}")).status_code == 404:
+            await self.ok("PUT", f"/tokens/{TAG}", {"status": "accepted"})
         return site
 
     async def charger(self, site, connectors=1, charger=None, **more):

@@ -4,14 +4,13 @@ import asyncio
 import base64
 import itertools
 import json
-import time
 
 from ocpp.messages import Call, CallResult, _validate_payload
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from tests.fleet import profiles
-from tests.harness import PASSWORD, TAG, eventually, iso, unique
+from tests.harness import PASSWORD, TAG, eventually, iso, now, unique
 
 
 def basic(user, password=PASSWORD):
@@ -163,4 +162,4 @@ class Wire:
 
 
 def ago(minutes):
-    return iso(time.time() - minutes * 60)
+    return iso(now() - minutes * 60)

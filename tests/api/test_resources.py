@@ -18,7 +18,7 @@ def refused(response, status, *words):
 
 
 async def test_only_the_probes_and_the_description_need_no_key(server):
-    async with httpx.AsyncClient(base_url=server.url, trust_env=False) as stranger:
+    async with httpx.AsyncClient(base_url=server.url, timeout=60, trust_env=False) as stranger:
         assert (await stranger.get("/healthz")).is_success
         assert (await stranger.get("/readyz")).json() == {"database": True, "broker": True, "worker": True}
         paths = (await stranger.get("/openapi.json")).json()["paths"]

@@ -23,7 +23,7 @@ def from_a_git_url(folder):
 @pytest.mark.parametrize("source", [from_a_wheel, from_a_git_url])
 def test_the_demo_works_outside_the_checkout(tmp_path, source):
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
-    subprocess.run([tmp_path / "env/bin/pip", "install", "--quiet", source(tmp_path)], check=True)
+    subprocess.run([tmp_path / "env/bin/pip", "install", "--quiet", "--no-compile", source(tmp_path)], check=True)
     # Another project's `app` in the current folder must not be taken for ours.
     (elsewhere := tmp_path / "elsewhere").mkdir()
     (elsewhere / "app.py").write_text("raise SystemExit('the wrong app')")

@@ -10,7 +10,7 @@ from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
 from tests.fleet import held_kwh, limit
-from tests.harness import KEY, TAG, eventually, iso, unique
+from tests.harness import KEY, TAG, eventually, iso, now, unique
 from tests.wire import Wire, basic, sample
 
 MARKUP = "<img src=x onerror=window.broken=1>"
@@ -86,7 +86,7 @@ async def test_an_operator_sets_up_a_site_from_nothing_and_sees_a_car_arrive(api
 
     await page.locator(".connector").click()
     await expect(page.get_by_text("20.0 kWh, the site's default")).to_be_visible()
-    leaves = (datetime.now(TOKYO) + timedelta(hours=6)).replace(second=0, microsecond=0)
+    leaves = (datetime.fromtimestamp(now(), TOKYO) + timedelta(hours=6)).replace(second=0, microsecond=0)
     await enter(page, "Save", energy_kwh=33, departure=f"{leaves:%Y-%m-%dT%H:%M}")
     await expect(page.get_by_text(f"{leaves:%H:%M}, set by an operator")).to_be_visible()
     assert (await api.session(name))["need"]["departure"] == iso(leaves.timestamp())
@@ -106,7 +106,8 @@ async def test_a_driver_changes_a_need_on_a_phone_and_the_profile_follows(api, f
     (code,) = await api.items(f"/sites/{site}/driver-codes")
     page = await browse(code["url"].removeprefix(api.server.url), phone=True)
     await enter(page, "Open my session", tag=TAG.lower())
-    await enter(page, "Save", energy="7,5", departure=f"{datetime.now(TOKYO) + timedelta(hours=5):%Y-%m-%dT%H:%M}")
+    sooner = datetime.fromtimestamp(now(), TOKYO) + timedelta(hours=5)
+    await enter(page, "Save", energy="7,5", departure=f"{sooner:%Y-%m-%dT%H:%M}")
     await eventually(lambda: limit(charger) == 0 and 7 < held_kwh(charger.station, 5) < 8)
     await expect(page.locator("#going")).to_contain_text("when a kWh costs 0.2 instead of 0.5")
     await expect(page.locator("#going")).to_contain_text(re.compile(r"Expected finish.*1\.5\d EUR", re.DOTALL))

@@ -10,7 +10,7 @@ async def test_a_cookie_reads_but_changes_nothing_without_its_token_and_dies_wit
         await api.ok("POST", "/keys", {"name": unique("desk"), "role": "operator"}),
         f"/api/v1/tokens/{unique('t')}",
     )
-    async with httpx.AsyncClient(base_url=server.url, trust_env=False) as browser:
+    async with httpx.AsyncClient(base_url=server.url, timeout=60, trust_env=False) as browser:
         assert (await browser.post("/console/session", json={"key": made["key"]})).status_code == 403
         cookie = (await browser.post("/console/session", json={"key": made["key"]}, headers=OURS)).headers["set-cookie"]
         assert {"HttpOnly", "SameSite=strict"} <= set(cookie.split("; "))

@@ -1,13 +1,12 @@
 """Sessions and their energy, however the messages come."""
 
 import asyncio
-import time
 from datetime import datetime, timedelta, timezone
 
 import pytest
 from pytest import approx
 
-from tests.harness import TAG, eventually, iso, unique
+from tests.harness import TAG, eventually, iso, now, unique
 from tests.wire import ago, sample
 
 TOKEN = {"idToken": TAG, "type": "ISO14443"}
@@ -81,9 +80,7 @@ async def test_repeated_messages_are_stored_once(api, wire):
 async def test_an_impossible_time_is_replaced_by_ours(api, wire, stamp):
     charger = await wire()
     first = await charger.start(at=stamp)
-    assert datetime.fromisoformat((await only_session(api, charger))["started_at"]).timestamp() == approx(
-        time.time(), abs=30
-    )
+    assert datetime.fromisoformat((await only_session(api, charger))["started_at"]).timestamp() == approx(now(), abs=30)
     await charger.stop(first, 0)
     assert await charger.start(at=stamp) != first
 
@@ -93,7 +90,7 @@ async def test_an_impossible_time_is_replaced_by_ours(api, wire, stamp):
 )
 async def test_a_time_with_no_zone_is_utc_or_the_sites_or_the_chargers(api, wire, site_zone, override, hours):
     charger = await wire(site=await api.site(timezone=site_zone), overrides={"timezone": override})
-    then = datetime.now(timezone(timedelta(hours=hours))).replace(microsecond=0) - timedelta(minutes=5)
+    then = datetime.fromtimestamp(now(), timezone(timedelta(hours=hours))).replace(microsecond=0) - timedelta(minutes=5)
     await charger.start(at=then.replace(tzinfo=None).isoformat())
     assert datetime.fromisoformat((await only_session(api, charger))["started_at"]) == then
 

@@ -1,13 +1,12 @@
 """What a charger is sent when it connects, and the form that its profiles take."""
 
-import time
 from datetime import datetime
 
 import pytest
 
 from simulator.station import Outlet, Quirks
 from tests.fleet import held_kwh, limit, profiles
-from tests.harness import TAG, VERSIONS, eventually, iso
+from tests.harness import TAG, VERSIONS, eventually, iso, now
 
 
 def configuration(**keys):
@@ -57,7 +56,7 @@ async def test_a_profile_is_backdated_at_level_zero_in_whole_amps_and_ends_on_ze
         "Absolute",
     )
     assert not {"validFrom", "validTo", "duration"} & {*profile, *schedule(profile)}
-    assert datetime.fromisoformat(schedule(profile)["startSchedule"]).timestamp() <= time.time() - 60
+    assert datetime.fromisoformat(schedule(profile)["startSchedule"]).timestamp() <= now() - 60
     assert (periods[0]["startPeriod"], periods[-1]["limit"]) == (0, 0)
     assert all(type(period["limit"]) is int for period in periods)
 

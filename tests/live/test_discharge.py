@@ -9,7 +9,7 @@ from pytest import approx
 
 from simulator.station import Car
 from tests.fleet import Fleet, held_kwh, profiles
-from tests.harness import TAG, Operator, Server, data_file, eventually, iso
+from tests.harness import TAG, Operator, Server, data_file, eventually, iso, now
 from tests.wire import sample
 
 NET_METERING = {"rates": [{"price_per_kwh": 0.1}], "export_price_factor": 1}
@@ -44,6 +44,7 @@ async def bidirectional(fleet, site, version="ocpp2.1", need=OPTED_IN, hours=5, 
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 async def test_a_car_discharges_when_dear_recharges_when_cheap_and_leaves_full(tmp_path):
     origin = time.time()
     server = Server(tmp_path, clock=json.dumps({"speed": SPEED, "wall_origin": origin, "origin": origin}))
@@ -109,7 +110,7 @@ async def test_export_is_bounded_beside_an_offline_charger_and_generation(api, f
     await eventually(lambda: setpoints(second) and setpoints(second)[-1][:1] == [-4140])
 
     def most_amps_together():
-        stations, minutes = [first.station, second.station], [time.time() + 60 * each for each in range(300)]
+        stations, minutes = [first.station, second.station], [now() + 60 * each for each in range(300)]
         return max(sum(each.discharge_amps(each.outlet(1), at) for each in stations) for at in minutes)
 
     assert most_amps_together() == 22

@@ -1,7 +1,6 @@
 """The whole path, with the `ocpp` package's own ChargePoint as an independent charger."""
 
 import asyncio
-import time
 from contextlib import AsyncExitStack, suppress
 
 from ocpp import v16, v201
@@ -17,15 +16,15 @@ from websockets.exceptions import ConnectionClosed
 from simulator.fuse import Fuse
 from simulator.station import Car, Outlet, Station
 from tests.fleet import held_kwh
-from tests.harness import TAG, eventually, iso
+from tests.harness import TAG, eventually, iso, now
 from tests.wire import basic
 
 
 class Holds:
     def take(self, request):
-        self.station.advance(time.time())
+        self.station.advance(now())
         status = self.station.set_profile(snake_to_camel_case(request))
-        self.overloads += self.fuse.overloads(time.time())
+        self.overloads += self.fuse.overloads(now())
         return status
 
 
@@ -80,7 +79,7 @@ async def test_more_cars_than_the_site_can_feed_are_all_served_within_capacity_a
             )
             charger = kind(name, await sockets.enter_async_context(link))
             charger.station, charger.fuse, charger.overloads = (
-                Station([Outlet(1)], time.time(), version),
+                Station([Outlet(1)], now(), version),
                 fuse,
                 overloads,
             )
@@ -91,14 +90,14 @@ async def test_more_cars_than_the_site_can_feed_are_all_served_within_capacity_a
         await eventually(lambda: all(station.outlet(1).has_had_default for station in fuse.stations))
 
         for charger, (energy_kwh, hours) in zip(chargers, needs, strict=True):
-            charger.station.advance(time.time())
+            charger.station.advance(now())
             charger.station.plug_in(1, Car(energy_kwh))
             await charger.begin()
             await api.need(charger.id, energy_kwh, hours)
 
         def every_profile_meets_its_need():
             for charger, (energy_kwh, hours) in zip(chargers, needs, strict=True):
-                charger.station.advance(time.time())
+                charger.station.advance(now())
                 total_kwh = charger.station.outlet(1).car.charged_kwh + held_kwh(charger.station, hours)
                 assert energy_kwh - 0.05 <= total_kwh <= energy_kwh + 1
             return True

@@ -1,23 +1,22 @@
 """What a live site does with its own past sessions."""
 
-import time
 from datetime import datetime
 
 from pytest import approx
 
 from tests.api.test_resources import refused
-from tests.harness import TAG, eventually, iso, unique
+from tests.harness import TAG, eventually, iso, now, unique
 from tests.records.tariffs.test_urdb import ITEM
 
 
 async def past(charger, days, *, tag=TAG, starts_in=0.0, hours=6, wh=12_000, connector=1):
     for day in days:
-        start = time.time() - day * 86_400 + starts_in * 3600
+        start = now() - day * 86_400 + starts_in * 3600
         await charger.stop(await charger.start(connector, at=iso(start), tag=tag), wh, at=iso(start, hours=hours))
 
 
 def hours_until(text):
-    return round((datetime.fromisoformat(text).timestamp() - time.time()) / 3600, 1)
+    return round((datetime.fromisoformat(text).timestamp() - now()) / 3600, 1)
 
 
 async def test_a_learned_need_ranks_between_the_tokens_default_and_the_sites(api, wire):

@@ -1,7 +1,6 @@
 """What triggers a plan, where needs come from, and what the chargers end up holding."""
 
 import asyncio
-import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -10,7 +9,7 @@ from pytest import approx
 from optimizer import STRATEGIES
 from simulator.station import Car
 from tests.fleet import held_kwh, limit, profiles
-from tests.harness import TAG, eventually, iso, unique
+from tests.harness import TAG, eventually, iso, now, unique
 from tests.wire import ago, sample
 
 
@@ -103,7 +102,7 @@ async def test_a_need_comes_from_the_api_then_the_car_then_the_token_then_the_si
     async def need():
         (car,) = (await api.plan(site))["cars"]
         assert car["need"] == await api.ok("GET", path)
-        hours = round((seconds(car["need"]["departure"]) - time.time()) / 3600, 1)
+        hours = round((seconds(car["need"]["departure"]) - now()) / 3600, 1)
         return car["need"]["energy_kwh"], car["need"]["energy_source"], hours, car["need"]["departure_source"]
 
     assert await need() == (7, "site", 3, "site")
@@ -190,7 +189,8 @@ async def test_a_full_car_gives_its_share_back_and_gets_it_again_if_it_wakes(fle
 async def test_a_new_plan_that_changes_nothing_for_a_car_sends_it_nothing(fleet):
     site = await fleet.site(64)
     first = await fleet.car(site, 30, 5)
-    await eventually(lambda: held_kwh(first.station, 5) > 29)
+    await fleet.api.plan(site)
+    await eventually(lambda: 29 < held_kwh(first.station, 5) < 31)
     sent = len(first.received)
     second = await fleet.car(site, 10, 2)
     await fleet.api.ok("PUT", f"/sites/{site}/tariff", {"rates": [{"price_per_kwh": 0.2}]})
@@ -205,7 +205,7 @@ async def test_the_peak_so_far_is_this_periods_and_the_prediction_comes_from_ear
     tariff = {"billing_period": "day", "demand_charge_per_kw": 50, "rates": [{"price_per_kwh": 0.1}]}
     await api.ok("PUT", f"/sites/{site}/tariff", tariff)
     charger = await wire(site=site)
-    noon = datetime.now(UTC).replace(hour=12, minute=0, second=0, microsecond=0)
+    noon = datetime.fromtimestamp(now(), UTC).replace(hour=12, minute=0, second=0, microsecond=0)
     for days, wh in ((3, 6000), (2, 12_000)):
         start = (noon - timedelta(days)).timestamp()
         await charger.stop(await charger.start(at=iso(start)), wh, at=iso(start, hours=1))

@@ -6,6 +6,7 @@ from tests.live.real_day import read_visits, run_day
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 async def test_a_real_day_runs_through_the_live_server_within_capacity(tmp_path):
     visits = read_visits(data_file("sessions/acn_caltech_2019-05-01_2019-08-31.csv"), "2019-06-11")
     day = await run_day(tmp_path, visits, capacity_amps=192, speed=480)

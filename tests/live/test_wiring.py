@@ -1,7 +1,6 @@
 """Circuits, phases, other load and chargers that misbehave, on a live server with a fuse watching."""
 
 import asyncio
-import time
 from math import sqrt
 
 import pytest
@@ -10,7 +9,7 @@ from pytest import approx
 from simulator.fuse import Window
 from simulator.station import Car, Outlet, Quirks
 from tests.fleet import held_kwh, limit, profiles
-from tests.harness import KW_PER_AMP, TAG, eventually, iso, unique
+from tests.harness import KW_PER_AMP, TAG, eventually, iso, now, unique
 
 QUICK = {"sample_seconds": 0.5}
 
@@ -87,7 +86,7 @@ async def test_a_line_to_line_connector_loads_two_lines_at_its_higher_voltage(fl
 async def test_a_curtailment_is_in_the_profiles_before_it_starts(fleet):
     site = await fleet.site(32)
     charger = await fleet.car(site, 100, 4)
-    start, end = int(time.time()) + 3600, int(time.time()) + 7200
+    start, end = int(now()) + 3600, int(now()) + 7200
     await fleet.api.ok(
         "PUT", f"/sites/{site}/curtailments/evening", {"start": iso(start), "end": iso(end), "capacity_kw": 6.9}
     )
@@ -190,10 +189,16 @@ async def test_a_charger_that_overdraws_is_found_counted_at_its_rating_and_repor
     fuse, sent = fleet.fuses.pop(), len(profiles(liar))
     liar.station.quirks.disobeys = True
     await eventually(lambda: limits(honest, liar) == (12, 32))
-    assert not list(fuse.overloads(time.time()))
+    assert not list(fuse.overloads(now()))
     assert "overdraw" in await api.alerts(site)
     await eventually(lambda: len(profiles(liar)) > sent)
     liar.station.quirks.disobeys = False
+
+    async def is_seen_to_obey():
+        """A reading from before that came after the trust would mark it again."""
+        return (await api.session(liar.id))["power_kw"] < 13 * KW_PER_AMP
+
+    await eventually(is_seen_to_obey)
     await api.ok("POST", f"/chargers/{liar.id}/trust")
     await eventually(lambda: limits(honest, liar) == (32, 12))
 

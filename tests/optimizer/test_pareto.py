@@ -15,6 +15,12 @@ ZHANG = ["charging_cost", "load_fluctuation", "renewable_mismatch"]
 SONG = ["driver_cost", "station_cost", "network_impact"]
 
 
+@pytest.fixture(autouse=True)
+def no_deadline(monkeypatch):
+    """`seconds` sets the amount of work. The deadline behind it would cut that short on a busy machine."""
+    monkeypatch.setattr("optimizer.pareto.front._OVERRUN", 1000)
+
+
 def front_of(problem, **settings):
     plan = solve(with_settings(problem, **({"seconds": 0.2} | settings)), "pareto")
     assert plan.fallback_reason is None

@@ -13,7 +13,7 @@ from tests.harness import TAG, Operator, eventually, iso
 from tests.server.deployment import Deployment, unplug_and_check_the_records
 from tests.wire import Wire, sample
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("nodes")]
 
 
 @pytest.fixture(scope="module")

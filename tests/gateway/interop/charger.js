@@ -6,10 +6,10 @@ const { RPCClient, createValidator } = require("ocpp-rpc");
 const renamed = (schema) => ({ ...schema, $id: schema.$id.replace(/Request$/, ".req").replace(/Response$/, ".conf") });
 const strictModeValidators = [createValidator("ocpp2.1", require("ocpp-rpc/lib/schemas/ocpp2_1.json").map(renamed))];
 
-const [endpoint, identity, password, protocol, idTag] = process.argv.slice(2);
+const [endpoint, identity, password, protocol, idTag, secondsAhead] = process.argv.slice(2);
 const client = new RPCClient({ endpoint, identity, password, protocols: [protocol], strictMode: true, strictModeValidators, reconnect: false });
 const seen = { calls: [], failures: [] };
-const now = () => new Date().toISOString();
+const now = () => new Date(Date.now() + Number(secondsAhead) * 1000).toISOString();
 
 client.on("strictValidationFailure", (event) => seen.failures.push(`${event.method}: ${event.error.message}`));
 client.on("badMessage", (event) => seen.failures.push(String(event.error)));

@@ -2,11 +2,12 @@ import asyncio
 import json
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 
-from tests.harness import PASSWORD, TAG, VERSIONS, iso, unavailable
+from tests.harness import PASSWORD, TAG, VERSIONS, iso, now, unavailable
 
 HERE = Path(__file__).parent
 
@@ -27,7 +28,8 @@ async def test_ocpp_rpc_in_strict_mode_completes_a_session(node, api, version):
     charger = await api.charger(site := await api.site(export_limit_kw=20), [{"max_discharge_kw": 11}])
     await api.ok("PUT", f"/sites/{site}/tariff", {"rates": [{"price_per_kwh": 0.1}], "export_price_factor": 1})
     await api.ok("PUT", f"/sites/{site}/prices", [{"start": iso(hours=1), "end": iso(hours=2), "price_per_kwh": 1}])
-    command = [node, HERE / "charger.js", api.server.ws_url, charger, PASSWORD, version, TAG]
+    seconds_ahead = now() - time.time()
+    command = [node, HERE / "charger.js", api.server.ws_url, charger, PASSWORD, version, TAG, str(seconds_ahead)]
     running = asyncio.create_task(
         asyncio.to_thread(subprocess.run, command, capture_output=True, text=True, timeout=90)
     )

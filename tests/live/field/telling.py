@@ -1,11 +1,10 @@
 """A session told message by message, at minutes from its start, in the same words for every OCPP version."""
 
 import itertools
-import time
 
 import pytest
 
-from tests.harness import TAG, iso, unique
+from tests.harness import TAG, iso, now, unique
 from tests.wire import sample
 
 V16, V201, V21 = VERSIONS = ["ocpp1.6", "ocpp2.0.1", "ocpp2.1"]
@@ -20,7 +19,7 @@ TOKEN = {"idToken": TAG, "type": "ISO14443"}
 class Telling:
     def __init__(self, api, charger, lasts_minutes=0):
         """It began so long ago that its last message is stamped now."""
-        self.api, self.charger, self.began = api, charger, time.time() - lasts_minutes * 60
+        self.api, self.charger, self.began = api, charger, now() - lasts_minutes * 60
         self.is_v16, self.name, self._numbers = charger.version == V16, unique("tx"), itertools.count()
 
     def at(self, minutes):

@@ -11,7 +11,7 @@ from simulator.fuse import Window
 from simulator.profiles import Profile
 from simulator.station import YEAR_2000, Car, Outlet, Quirks
 from tests.fleet import Fleet, held_kwh, limit, profiles
-from tests.harness import KW_PER_AMP, TAG, Operator, Server, eventually, iso
+from tests.harness import KW_PER_AMP, TAG, Operator, Server, eventually, iso, now
 from tests.live.test_discharge import bidirectional, dear_site, setpoints
 from tests.wire import sample
 
@@ -39,8 +39,8 @@ def parsed(charger, purpose="TxProfile"):
 @pytest.mark.parametrize(
     ("version", "error_seconds"),
     [
-        *((version, YEAR_2000 - time.time()) for version in ALL_VERSIONS),
-        (V16, 60 - time.time()),
+        *((version, YEAR_2000 - now()) for version in ALL_VERSIONS),
+        (V16, 60 - now()),
         (V201, -3 * 86_400),
         (V21, -3600),
         (V16, 7200),
@@ -65,7 +65,7 @@ async def test_a_wrong_clock_never_adds_to_a_neighbours_32_amps(fleet, version, 
 @in_each_version
 async def test_a_default_has_begun_on_any_clock_before_the_first_timestamp(wire, version):
     (default,) = parsed(await wire(version), "TxDefaultProfile")
-    assert [default.limit(own_time, own_time) for own_time in (5, YEAR_2000, time.time())] == [0, 0, 0]
+    assert [default.limit(own_time, own_time) for own_time in (5, YEAR_2000, now())] == [0, 0, 0]
 
 
 @in_each_version
@@ -91,7 +91,7 @@ async def test_a_back_dated_start_keeps_its_time_and_gets_steps_again_after_a_ri
     ],
 )
 async def test_a_curtailment_holds_whatever_periods_are_counted_from(fleet, version, origin, curtailed_first):
-    site, start = await fleet.site(32), int(time.time()) + 1800
+    site, start = await fleet.site(32), int(now()) + 1800
     window = {"start": iso(start), "end": iso(start + 3600), "max_amps": 10}
     if curtailed_first:
         await fleet.api.ok("PUT", f"/sites/{site}/curtailments/grid", window)
@@ -105,7 +105,7 @@ async def test_a_curtailment_holds_whatever_periods_are_counted_from(fleet, vers
 
 @in_each_version
 async def test_a_fallback_is_under_a_curtailment_for_a_car_that_comes_at_any_time(fleet, version):
-    site, start = await fleet.site(32, fallback_amps=16), int(time.time()) + 1800
+    site, start = await fleet.site(32, fallback_amps=16), int(now()) + 1800
     window = {"start": iso(start), "end": iso(start + 3600), "max_amps": 10}
     await fleet.api.ok("PUT", f"/sites/{site}/curtailments/grid", window)
     station = (await fleet.add(site, version, quirks=Quirks(period_origin="session"))).station
@@ -199,7 +199,7 @@ class Held:
 
     def __init__(self, charger, transaction):
         self.charger, self.transaction, self.sequence = charger, transaction, 0
-        self.began_at = time.time()
+        self.began_at = now()
 
     @classmethod
     async def begin(cls, api, wire, version, **more):
@@ -287,7 +287,7 @@ async def test_a_session_with_no_reading_but_its_stop_shows_an_overdraw(api, wir
     both = await asyncio.gather(*(Held.begin(api, wire, version) for _ in range(2)))
     await asyncio.sleep(20)
     for held, drawn_amps in zip(both, (10, 32), strict=True):
-        energy_wh = int((time.time() - held.began_at) * drawn_amps * KW_PER_AMP / 3.6)
+        energy_wh = int((now() - held.began_at) * drawn_amps * KW_PER_AMP / 3.6)
         # An odd number, which no round step of a register explains.
         await held.charger.end(held.transaction, 1003 + energy_wh // 10 * 10 + 1)
     assert [await is_overdrawn(api, each.charger) for each in both] == [False, True]
@@ -326,8 +326,13 @@ async def test_the_form_that_a_charger_takes_is_found_and_remembered(fleet, vers
     charger = await fleet.car(
         site, 10, version=version, quirks=Quirks(**quirks), behaviour={"answers_questions": False}
     )
+
+    async def is_learned():
+        return learned.items() <= (await in_use(fleet.api, charger))["learned"].items()
+
+    # While a plan is late, the car is given the spare 16 A in a plain profile, which teaches nothing.
     await eventually(lambda: limit(charger) == 16, seconds=60)
-    assert learned.items() <= (await in_use(fleet.api, charger))["learned"].items()
+    await eventually(is_learned)
     assert len(profiles(charger)) <= 12
 
     charger.unplug(1)
@@ -378,8 +383,8 @@ def needs(energy_kwh, hours):
 
 
 def offered_kwh(profile, hours):
-    now = time.time()
-    return sum(profile.limit(now + second, now) for second in range(0, hours * 3600, 5)) * 5 / 3600 * KW_PER_AMP
+    start = now()
+    return sum(profile.limit(start + second, start) for second in range(0, hours * 3600, 5)) * 5 / 3600 * KW_PER_AMP
 
 
 @pytest.mark.parametrize("moment", ["at once", "after a profile", "beside a neighbour", "behind a question"])

@@ -1,6 +1,5 @@
 """Connectors that mislead, and free charging, through real sockets."""
 
-import time
 from datetime import datetime
 
 import pytest
@@ -10,7 +9,7 @@ from simulator.faults import Fault, Firmware
 from simulator.station import Car
 from tests.fleet import limit, profiles
 from tests.gateway.test_setup import schedule
-from tests.harness import TAG, eventually, iso, unique
+from tests.harness import TAG, eventually, iso, now, unique
 from tests.live.field.telling import POWER, TOKEN, V16, V201, Telling, connector_of, has, in_2x, in_each_version
 
 
@@ -93,7 +92,7 @@ async def test_a_start_that_follows_on_a_free_charger_is_the_same_session(api, w
 
 async def test_a_car_that_only_waits_on_a_free_charger_gets_its_session_at_a_heartbeat(api, wire):
     charger = await wire(V201, site=await api.site(access="free"))
-    await charger.status("Occupied", at=iso(time.time() - 25))
+    await charger.status("Occupied", at=iso(now() - 25))
     assert await running(api, charger) == []
     await charger.call("Heartbeat", {})
     await eventually(has(api, charger, limit_amps=32))
@@ -141,7 +140,7 @@ async def test_after_a_lost_stop_and_a_clock_set_back_the_new_car_charges(api, w
     await old.boot()
     new = await Telling(api, charger, 60).start(register)
     assert await running(api, charger) == [str(new.name)]
-    assert datetime.fromisoformat((await new.session())["started_at"]).timestamp() == approx(time.time(), abs=30)
+    assert datetime.fromisoformat((await new.session())["started_at"]).timestamp() == approx(now(), abs=30)
     await eventually(has(api, charger, limit_amps=32))
     await new.read(0, register + 200)
     await new.stop(0, register + 250)

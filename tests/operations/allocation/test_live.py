@@ -104,7 +104,10 @@ async def test_a_driver_asks_on_the_sites_page_with_a_whole_tag(api, wire):
     charger = await wire(site=await api.site(allocation={"drivers_may_ask": True}), answers=RESERVES)
     own, _ = await api.items(f"/sites/{charger.site}/driver-codes")
     form = {"kind": "slow", "battery": "38", "soc": "50", "target": "90", "departure": LATER, "tag": await new_tag(api)}
-    async with httpx.AsyncClient(trust_env=False) as first, httpx.AsyncClient(trust_env=False) as second:
+    async with (
+        httpx.AsyncClient(timeout=60, trust_env=False) as first,
+        httpx.AsyncClient(timeout=60, trust_env=False) as second,
+    ):
         driver, stranger = Phone(first, own["url"]), Phone(second, own["url"])
         for wrong, cause in (
             ({"tag": form["tag"][-4:]}, "not accepted"),

@@ -1,25 +1,21 @@
 """A server on a fast clock, and an installer who tests chargers on it."""
 
 import asyncio
-import json
-import time
 from datetime import datetime
 
 from simulator.station import Car
 from tests.fleet import Fleet
-from tests.harness import TAG, Server, eventually, iso
+from tests.harness import TAG, SharedServer, eventually, iso
 
 SPEED = 10
 
 
-class FastServer(Server):
+class FastServer(SharedServer):
     def __init__(self, folder, speed=SPEED):
-        self.speed, self.began = speed, time.time()
-        clock = {"speed": speed, "wall_origin": self.began, "origin": self.began}
-        super().__init__(folder, clock=json.dumps(clock), alert_seconds="600")
+        super().__init__(folder, speed, alert_seconds="600")
 
     def now(self):
-        return self.began + (time.time() - self.began) * self.speed
+        return self.clock.seconds()
 
 
 class Bench(Fleet):

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.harness import TAG, Operator
+from tests.harness import Operator
 from tests.operations.commissioning.bench import Bench, FastServer
 
 
@@ -15,9 +15,9 @@ def fast_server(tmp_path_factory):
 
 @pytest.fixture
 async def bench(fast_server):
+    fast_server.rest_old_sites()
     logged = len(fast_server.output)
     async with Operator(fast_server) as api:
-        await api.ok("PUT", f"/tokens/{TAG}", {"status": "accepted"})
         chargers = Bench(api, fast_server.now)
         yield chargers
         await chargers.close()

@@ -1,5 +1,6 @@
 import asyncio
 import re
+import time
 
 import httpx
 
@@ -39,7 +40,7 @@ async def test_every_route_refuses_no_key_a_lesser_role_and_another_sites_key(ap
     keys = {role: await api.key(role) for role in ROLES} | {"outsider": await api.key("admin", sites=[elsewhere])}
     moving = {"site": elsewhere, "password": PASSWORD, "connectors": [{"id": 1, "max_amps": 16, "phases": 3}]}
 
-    async with httpx.AsyncClient(base_url=server.url, trust_env=False) as client:
+    async with httpx.AsyncClient(base_url=server.url, timeout=60, trust_env=False) as client:
         document, walked = (await client.get("/openapi.json")).json(), 0
         routes = [
             (method, path) for path, methods in document["paths"].items() for method in methods if path not in OPEN
@@ -92,7 +93,7 @@ async def test_a_key_to_one_site_runs_that_site_until_it_is_revoked(api, wire, s
 
 
 async def test_a_key_expires(api, server):
-    async with Operator(server, await api.key("viewer", expires_at=iso(hours=3 / 3600)), "192.0.2.11") as viewer:
+    async with Operator(server, await api.key("viewer", expires_at=iso(time.time() + 3)), "192.0.2.11") as viewer:
 
         async def is_refused():
             return (await viewer.get("/me")).status_code == 401

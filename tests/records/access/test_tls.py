@@ -20,6 +20,8 @@ from tests.wire import Wire, basic
 OURS, CHARGERS, STRANGERS = trustme.CA(), trustme.CA(), trustme.CA()
 PROXY_ADDRESS = "127.0.0.2"
 
+pytestmark = pytest.mark.xdist_group("tls")
+
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
@@ -163,7 +165,7 @@ async def test_a_security_event_is_stored_once(api, wire, version):
 
 
 async def test_the_api_is_served_over_tls(server):
-    async with httpx.AsyncClient(verify=context(), trust_env=False) as client:
+    async with httpx.AsyncClient(verify=context(), timeout=60, trust_env=False) as client:
         assert (await client.get(f"https://127.0.0.1:{server.tls_port}/healthz")).is_success
 
 

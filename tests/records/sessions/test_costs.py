@@ -3,11 +3,10 @@
 import asyncio
 import csv
 import io
-import time
 
 import pytest
 
-from tests.harness import VERSIONS, iso, unique
+from tests.harness import VERSIONS, iso, now, unique
 from tests.wire import sample
 
 TARIFF = {
@@ -58,7 +57,7 @@ async def test_a_tariff_changed_during_a_session_applies_from_then(api, wire):
     charger = await wire()
     await api.ok("PUT", f"/sites/{charger.site}/tariff", {"rates": [{"price_per_kwh": 0.25}]})
     transaction = await charger.begin(at=iso(hours=-1))
-    await charger.meter(transaction, sample("4000"), at=iso(time.time() - 5))
+    await charger.meter(transaction, sample("4000"), at=iso(now() - 5))
     await charger.meter(transaction, sample("4000"))
     await api.ok("PUT", f"/sites/{charger.site}/tariff", {"rates": [{"price_per_kwh": 2}]})
     await asyncio.sleep(1.1)
