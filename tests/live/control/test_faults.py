@@ -76,21 +76,22 @@ def backdate_every_schedule(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "remove_a_safeguard",
+    ("remove_a_safeguard", "likely_seed"),
     [
-        raise_without_waiting,
-        skip_the_settling_time,
-        take_a_time_out_for_a_refusal,
-        trust_the_chargers_clocks,
-        discharge_without_waiting,
-        heed_no_timestamp,
-        date_defaults_by_our_clock,
-        let_defaults_step,
-        start_schedules_when_they_are_sent,
-        backdate_every_schedule,
+        (raise_without_waiting, 0),
+        (skip_the_settling_time, 89),
+        (take_a_time_out_for_a_refusal, 36),
+        (trust_the_chargers_clocks, 8),
+        (discharge_without_waiting, 99),
+        (heed_no_timestamp, 6),
+        (date_defaults_by_our_clock, 28),
+        (let_defaults_step, 1),
+        (start_schedules_when_they_are_sent, 8),
+        (backdate_every_schedule, 8),
     ],
 )
-def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard):
+def test_the_fuse_blows_without_each_safeguard(monkeypatch, remove_a_safeguard, likely_seed):
+    """Any of the seeds will do. One that is known to blow it goes first, which only saves time."""
     remove_a_safeguard(monkeypatch)
     with pytest.raises(OverloadError):
-        sum(run_sequence(seed) for seed in range(120))
+        sum(run_sequence(seed) for seed in sorted(range(120), key=lambda seed: seed != likely_seed))

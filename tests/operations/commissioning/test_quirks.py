@@ -86,6 +86,7 @@ async def test_a_good_charger_is_offered_nothing_and_left_as_it_was(bench):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 async def test_each_quirk_is_found_and_its_override_mends_it(bench):
     async def overrides_of(charger):
         return Overrides(**(await bench.api.ok("GET", f"/chargers/{charger.id}"))["overrides"])
@@ -136,6 +137,7 @@ async def test_a_fault_that_leaves_no_session_to_test_with_is_found_all_the_same
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 async def test_quirks_that_come_together_are_all_found(bench):
     cases = {
         "refusals": (
@@ -159,6 +161,7 @@ async def test_quirks_that_come_together_are_all_found(bench):
 
 
 @pytest.mark.slow
+@pytest.mark.alone
 async def test_a_good_charger_that_is_hard_to_read_is_offered_nothing(bench):
     unasked = {"takes_triggers": False, "sample_seconds": 60}
     one_phase = {"outlets": [Outlet(1, 16, (0,))], "connectors": [{"phases": 1, "max_amps": 16}]}
