@@ -13,7 +13,7 @@ def as_json(plan: Plan) -> dict[str, object]:
     except (SolverError, ValueError) as error:
         return {"gap": None, "verify": {"error": str(error)}}
     figures = {name: round(value, 6) for name, value in asdict(verdict).items()}
-    return {"gap": verdict.gap and round(verdict.gap, 6), "verify": figures}
+    return {"gap": verdict.gap and round(verdict.gap, 6) + 0.0, "verify": figures}
 
 
 def as_lines(plan: Plan) -> list[str]:

@@ -166,10 +166,10 @@ class Model:
             energy_kwh = self.power_kw[plain] @ problem.slot_hours
             yield energy_kwh >= least_kwh[plain]
             yield energy_kwh <= problem.needs_kwh[plain]
-        for index, each in enumerate(problem.cars):
-            if each.may_leave_slot is not None:
-                early_hours = problem.slot_hours * (np.arange(problem.shape[1]) < each.may_leave_slot)
-                yield self.power_kw[index] @ early_hours >= part * (like.power_kw[index] @ early_hours) - _SLACK_KWH
+        if leaves := {at: each.may_leave_slot for at, each in enumerate(problem.cars) if each.may_leave_slot}:
+            early_hours = problem.slot_hours * (np.arange(problem.shape[1]) < np.c_[list(leaves.values())])
+            early_kwh = cp.sum(cp.multiply(self.power_kw[list(leaves)], early_hours), axis=1)
+            yield early_kwh >= part * (like.power_kw[list(leaves)] * early_hours).sum(axis=1) - _SLACK_KWH
 
 
 def _zeros(shape: int | tuple[()]) -> cp.Expression:

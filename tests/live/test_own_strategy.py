@@ -82,6 +82,8 @@ async def test_a_site_is_planned_by_an_installed_strategy_and_outlives_its_packa
     await api.site(32, site, strategy="steady")
     assert (await api.plan(site))["strategy"] == "steady"
     await eventually(lambda: 9 <= limit(charger) <= 11 and held_kwh(charger.station, 6) == approx(41, abs=1))
+    progress = await api.ok("GET", f"/sessions/{(await api.session(charger.id))['id']}/progress")
+    assert "as the site's own strategy has planned" in progress["why"]
     assert imports(server, "celery") >= 2, "both the server and its worker log their imports"
     assert imports(server, "cvxpy") == 0
     await api.site(32, site, strategy="convex")

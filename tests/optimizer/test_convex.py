@@ -107,6 +107,26 @@ def test_batteries_can_follow_the_plan_of_an_objective_that_ignores_them(seed):
     batteries.assert_possible(problem, model.solve(cp.sum_squares(model.load_kw + problem.net_base_kw)).power_kw)
 
 
+@pytest.mark.parametrize("seed", seeds(0, 40))
+def test_with_all_that_a_problem_can_hold_no_car_gets_less_than_under_the_built_in_model(seed):
+    problem = with_circuits(batteries.microgrid(seed, cars=6, taper=seed % 2, awkward=seed % 3 == 0), seed)
+    unsure, hasty, first, *others = problem.cars
+    cars = (
+        replace(unsure, doubtful_kwh=unsure.energy_kwh / 2),
+        replace(hasty, may_leave_slot=7),
+        replace(first, priority=1),
+        *others,
+    )
+    problem = replace(problem, cars=cars)
+    model = Model(problem)
+    plan = model.solve(model.bill + 0.02 * cp.sum_squares(model.power_kw))
+    assert_within_limits(problem, plan.power_kw)
+    for car, row_kw in zip(cars, plan.power_kw, strict=True):
+        assert batteries.states(car, row_kw, problem.slot_hours).min() >= car.battery.min_soc_percent - 1e-6
+    assert np.all(plan.energy_kwh >= solve(problem, "fsc2").energy_kwh - 2e-3)
+    assert verify(plan).gap >= -1e-4
+
+
 def test_a_taper_pushes_energy_into_the_dear_hour():
     # It takes 5 kW once it has had 10 kWh. Even from empty, the cheap hour then holds only 12.5 of its 16 kWh, and
     # with 11 kWh in the first hour it holds the other 5.

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from app.live.planning.outlook import CarView, SlotView
 from app.store.models import Session
+from optimizer import STRATEGIES
 
 _BY_STANDING = {
     "refused": "It gets no power, because its tag is not accepted.",
@@ -74,6 +75,8 @@ def _charging(it: Situation, car: CarView) -> str:
         return f"{doing}. That is less than planned, because the site has less power to spare just now."
     if it.session.charge_now:
         return f"{doing}, because charging now was asked for."
+    if it.strategy not in STRATEGIES:
+        return f"{doing}, as the site's own strategy has planned."
     if _has_own_power(it.slots[0]) and it.strategy not in _HEED_NO_PRICE:
         return f"{doing}, while the site makes its own power."
     if it.strategy == "pareto":
@@ -106,6 +109,8 @@ def _waiting(it: Situation, car: CarView) -> str:
     )
     if first.power_kw < 0:
         return f"{until}, when it gives energy back."
+    if it.strategy not in STRATEGIES:
+        return f"{until}, as the site's own strategy has planned."
     if _has_own_power(then) and not _has_own_power(present) and it.strategy not in _HEED_NO_PRICE:
         return f"{until}, when the site makes its own power."
     if (
