@@ -41,6 +41,8 @@ def solve(choice: Choice, on: Mask, undecided: Mask) -> Floats:
     For each, the pull is the root of one rising, piecewise linear function, and all of these bend at the same pulls.
     So they are all solved at once, from one table of each car's power at each bend.
     """
+    sure = _surely_on(choice, on, undecided)
+    on, undecided = on | sure, undecided & ~sure
     bends = np.concatenate([choice.curvature * (each - choice.preferred_kw) for each in (choice.min_kw, choice.max_kw)])
     furthest = choice.c0 * (abs(choice.request_kw) + choice.max_kw.sum()) + np.abs(bends).max() + 1
     pulls = np.unique([-furthest, *bends[np.tile(on | undecided, 2)], furthest])
@@ -63,6 +65,20 @@ def solve(choice: Choice, on: Mask, undecided: Mask) -> Floats:
     chosen[undecided] = options[best] > 0
     power_kw: Floats = choice.power_kw(float(pull[best])) * chosen
     return power_kw
+
+
+def _surely_on(choice: Choice, on: Mask, undecided: Mask) -> Mask:
+    """The undecided cars that are on in the optimum. Each one found halves the choices to solve.
+
+    No cost is negative, so a car is on if its being off alone costs more than a whole answer with all of them on.
+    """
+    running = on | undecided
+    pull = (choice.request_kw - choice.preferred_kw @ running) / (1 / choice.c0 + (1 / choice.curvature) @ running)
+    power_kw = choice.power_kw(float(pull))
+    cost = choice.c0 * (choice.request_kw - power_kw @ running) ** 2
+    cost += (choice.curvature * (power_kw - choice.preferred_kw) ** 2) @ running
+    sure: Mask = undecided & (choice.off_cost > cost)
+    return sure
 
 
 @cache

@@ -31,7 +31,12 @@ def step(fleet: Fleet, request_kw: float, tuning: Tuning) -> Floats:
 
     reluctance = wear + np.where(was_on, eagerness, 1.5 - eagerness)
     margin_kw = measured_kw if left_kw < measured_kw.sum() else choice.max_kw - measured_kw
-    on, undecided = partition(choice, was_on, margin_kw / (choice.max_kw * reluctance), tuning.most_switched)
+    rank = margin_kw / (choice.max_kw * reluctance)
+    if tuning.most_switched > 1 and not was_on.all():
+        # Equation 20 ranks a car that is off last while the sum is over the setpoint, however slightly, so a new car
+        # would wait until another left. One of the solver's places goes to the waiting car with the largest share.
+        rank[np.argmax(reference_kw * ~was_on)] = np.inf
+    on, undecided = partition(choice, was_on, rank, tuning.most_switched)
     new_kw, old_kw = solve(choice, on, undecided), fleet.setpoint_kw[free]
     setpoint_kw[free] = np.where((np.abs(new_kw - old_kw) <= SAME_KW) & (old_kw <= choice.max_kw), old_kw, new_kw)
     return setpoint_kw

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from optimizer.tracking import Fleet, Tuning, Wear, controller_request_kw, desire, flexibility_kw, step
-from optimizer.tracking.allocation import Choice, water_fill
+from optimizer.tracking.allocation import Choice, _options, solve, water_fill
 from optimizer.tracking.controller import partition
 from optimizer.tracking.wiring import Wired, in_whole_amps
 from simulator.tracking import simulate
@@ -69,6 +69,19 @@ def test_a_step_is_the_optimum_that_exhaustive_search_finds(seed, monkeypatch):
     assert np.array_equal(ours_kw[fleet.locked], fleet.setpoint_kw[fleet.locked])
 
 
+@pytest.mark.parametrize(
+    ("off_cost", "power_kw", "searched"), [(47, [0, 12], 1), (49, [8, 8], 0)], ids=["off pays", "off cannot pay"]
+)
+def test_a_car_is_left_out_of_the_search_only_if_being_off_cannot_pay(off_cost, power_kw, searched, monkeypatch):
+    # Two cars prefer 12 kW each, and 12 kW are asked for. With both on, each takes 8 kW, at a cost of 3 * 4^2 = 48.
+    # With the first off, the second takes 12 kW, and being off is the only cost.
+    counts = []
+    monkeypatch.setattr("optimizer.tracking.allocation._options", lambda count: counts.append(count) or _options(count))
+    choice = Choice(12, 1, *np.array([[1, 1], [12, 12], [off_cost, 0], [2, 2], [22, 22]], dtype=float))
+    assert solve(choice, on=np.array([False, True]), undecided=np.array([True, False])) == approx(power_kw)
+    assert counts == [searched]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_the_partition_leaves_few_choices_and_keeps_the_setpoint_within_reach(seed):
     chance = np.random.default_rng(seed)
@@ -79,6 +92,17 @@ def test_the_partition_leaves_few_choices_and_keeps_the_setpoint_within_reach(se
     assert undecided.sum() == most
     assert not (on & undecided).any()
     assert fleet.min_kw @ on - 1e-9 <= request_kw <= fleet.max_kw @ (on | undecided) + 1e-9
+
+
+@pytest.mark.parametrize("most_switched", [2, 10])
+@pytest.mark.parametrize("request_kw", [299.9, 300.1])
+def test_a_new_car_is_turned_on_whichever_side_of_the_setpoint_the_sum_is(request_kw, most_switched):
+    # Thirty cars take 10 kW each, and the last has just come.
+    power_kw, ones = np.append(np.full(30, 10.0), 0), np.ones(31)
+    fleet = Fleet(2 * ones, 22 * ones, power_kw, power_kw, 0.5 * ones, 0.5 * ones, np.zeros(31, dtype=bool))
+    setpoint_kw = step(fleet, request_kw, Tuning(most_switched=most_switched))
+    assert setpoint_kw.min() >= 2
+    assert setpoint_kw.sum() == approx(request_kw, abs=0.5)
 
 
 def test_the_states_and_the_interval_follow_their_equations():
