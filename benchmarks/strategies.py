@@ -1,65 +1,25 @@
 """The strategies on real sessions, month by month, each month with all earlier sessions as its history.
 
-python -m benchmarks.strategies DATA_FOLDER [lookahead] [otcsa] [needs] [speed]
+python -m benchmarks.strategies DATA_FOLDER [lookahead] [otcsa] [needs] [speed] [unknown] [tuning] [front]
 """
 
 import argparse
 import time
-from datetime import datetime
-from functools import cache
 from multiprocessing import Pool
 from pathlib import Path
 from statistics import fmean
 from zoneinfo import ZoneInfo
 
-from app.files.sessions import SessionOptions, read_sessions
-from app.records.tariffs.tariff import Tariff
 from app.studies.replay.inputs import ReplayInputs
 from app.studies.replay.results import compare
+from benchmarks.sites import SITES, TARIFF, month_of, visits
+from benchmarks.unknown_needs import front, tuning, unknown
 
 MONTHS = range(6, 13)
-SITES = {
-    "Caltech": ("acn_caltech_2019-*.csv", "America/Los_Angeles", 6.656),
-    "Norway": ("norway_sorensen.csv", "Europe/Oslo", None),
-}
-
-# Southern California Edison's TOU-EV-4.
-SUMMER, WEEKDAYS = {"months": [6, 7, 8, 9]}, {"days": ["mon", "tue", "wed", "thu", "fri"]}
-PEAK, SHOULDER = WEEKDAYS | {"from": "12:00", "to": "18:00"}, WEEKDAYS | {"from": "08:00", "to": "23:00"}
-RATES = [
-    (SUMMER | PEAK, 0.26668),
-    (SUMMER | SHOULDER, 0.0925),
-    (SUMMER, 0.05623),
-    (PEAK, 0.0869),
-    (SHOULDER, 0.07492),
-    ({}, 0.06087),
-]
-TARIFF = Tariff.model_validate(
-    {
-        "currency": "USD",
-        "demand_charge_per_kw": 15.51,
-        "rates": [when | {"price_per_kwh": price} for when, price in RATES],
-    }
-)
-
-
-@cache
-def visits(folder, site):
-    pattern, zone, max_kw = SITES[site]
-    files = sorted((folder / "sessions").glob(pattern))
-    return [
-        visit
-        for file in files
-        for visit in read_sessions(file.read_bytes(), SessionOptions(ZoneInfo(zone), max_kw)).visits
-    ]
 
 
 def replay(folder, site, month, needs, strategies):
-    zone = ZoneInfo(SITES[site][1])
-    start, end = (
-        datetime(2019 + (each - 1) // 12, (each - 1) % 12 + 1, 1, tzinfo=zone).timestamp()
-        for each in (month, month + 1)
-    )
+    zone, (start, end) = ZoneInfo(SITES[site].zone), month_of(site, month)
     setting = ReplayInputs(visits(folder, site), start, end, zone, TARIFF, capacity_kw=1000, needs=needs)
     return {name: outcome.summary for name, outcome in compare(setting, strategies).items()}
 
@@ -98,7 +58,7 @@ def otcsa(folder):
 
 
 def needs(folder):
-    for site, known in (("Caltech", "stated"), ("Norway", "unknown")):
+    for site, known in (("Caltech", "stated"),):
         months = by_month(folder, site, known, "asap", "otcsa")
         energy = [month["otcsa"].delivered_kwh / month["asap"].delivered_kwh for month in months]
         delivered = total(months, "otcsa", "delivered_kwh") / total(months, "asap", "delivered_kwh")
@@ -117,7 +77,7 @@ def speed(folder):
 
 
 def main():
-    parts = {part.__name__: part for part in (lookahead, otcsa, needs, speed)}
+    parts = {part.__name__: part for part in (lookahead, otcsa, needs, speed, unknown, tuning, front)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="*", help="all unless given")

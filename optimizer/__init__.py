@@ -4,7 +4,7 @@ from optimizer.battery import Battery
 from optimizer.lp import SolverError
 from optimizer.plan import Front, Plan
 from optimizer.preferences import ParetoSettings
-from optimizer.problem import Car, DemandCharge, Limit, Problem, Scenario
+from optimizer.problem import Car, DemandCharge, Limit, Outcomes, Problem, Scenario
 from optimizer.strategies import DEFAULT_STRATEGY, STRATEGIES, solve, strategy_names
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "DemandCharge",
     "Front",
     "Limit",
+    "Outcomes",
     "ParetoSettings",
     "Plan",
     "Problem",

@@ -28,6 +28,20 @@ def energy_for_charge(
 
 
 @dataclass(frozen=True)
+class Outcomes:
+    """The ways that a car's stay may go on from the start of the first slot, where nobody has said."""
+
+    stay_hours: Floats
+    need_kwh: Floats
+    chance: Floats
+    """They add up to 1."""
+    parked_hours: float = 0.0
+    is_charging: bool = False
+    may_lose: float = 0.0
+    """The part of its expected energy that it may lose by waiting for a lower price."""
+
+
+@dataclass(frozen=True)
 class Car:
     """A car that may charge in slots `arrival_slot` to `departure_slot - 1`."""
 
@@ -54,6 +68,8 @@ class Car:
     """It is done by this slot, unless the cars' windows would leave one of them short."""
     planned_kw: Floats | None = field(default=None, compare=False)
     """The schedule that it has. Only strategies that plan each arrival alone use it."""
+    outcomes: Outcomes | None = field(default=None, compare=False)
+    """If set, `energy_kwh` is only the most to offer, and `solve` plans the car itself, in the room under the peak."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +166,8 @@ class Problem:
     committed_kw: Floats | float = 0.0
     """The part of the base load that is cars whose schedules are settled."""
     pareto: ParetoSettings = field(default_factory=ParetoSettings)
+    peak_target_kw: float | None = None
+    """The site's load passes this only for a need that could not otherwise be met."""
 
     @property
     def shape(self) -> tuple[int, int]:

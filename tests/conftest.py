@@ -4,6 +4,7 @@ import zlib
 import pytest
 
 from app.server.stack.postgres import Postgres
+from app.store import db, migrate
 from tests.fleet import Fleet
 from tests.harness import Operator, SharedServer, connect, never_wait_for_the_disk, telling_time_by, unique
 from tests.wire import Wire
@@ -107,3 +108,11 @@ def database_url(postgres):
     with connect(postgres.url) as connection:
         connection.execute(f"CREATE DATABASE {name}")
     return postgres.url.replace("/postgres?", f"/{name}?")
+
+
+@pytest.fixture
+def migrated(database_url):
+    """An engine on a database with the tables in it."""
+    migrate.migrate(database_url)
+    yield (engine := db.connect(database_url))
+    engine.dispose()

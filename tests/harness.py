@@ -218,6 +218,8 @@ class Operator(httpx.AsyncClient):
         """A server that trusts loopback as a proxy takes the request to be from `address`."""
         headers = {"Authorization": f"Bearer {key}"} | ({"X-Forwarded-For": address} if address else {})
         more.setdefault("verify", _trusted_certificates())
+        # The server closes a connection that has been idle for 5 s, and a request sent just then would be lost.
+        more.setdefault("limits", httpx.Limits(max_connections=100, keepalive_expiry=2))
         super().__init__(base_url=f"{server.url}/api/v1", headers=headers, timeout=60, trust_env=False, **more)
         self.server = server
 

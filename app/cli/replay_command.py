@@ -98,6 +98,16 @@ def replay(
     decimal: Annotated[Literal["point", "comma"] | None, Option(rich_help_panel=_READING)] = None,
     encoding: Annotated[str | None, Option(help="Such as cp1251.", rich_help_panel=_READING)] = None,
     wiring: Annotated[Path | None, Option(help="JSON of the site's circuits, chargers and connectors.")] = None,
+    usage: Annotated[
+        Literal["workplace", "depot", "residential", "public"] | None,
+        Option(help="The kind of site, for needs before it has a history.", rich_help_panel=_NEEDS),
+    ] = None,
+    energy_target_percent: Annotated[
+        float | None, Option(min=80, max=100, help="Of unknown needs, to be delivered.", rich_help_panel=_NEEDS)
+    ] = None,
+    peak_target_kw: Annotated[
+        float | None, Option(min=0, help="The peak to pay for. Only a stated need passes it.", rich_help_panel=_NEEDS)
+    ] = None,
 ) -> None:
     """Show what past sessions would have cost under each strategy."""
     from app.cli import replay as steps
@@ -126,6 +136,8 @@ def replay(
         min_soc_percent,
         wear_cost_per_kwh,
         efficiency,
+        energy_target_percent,
+        peak_target_kw,
     )
     try:
         zone = ZoneInfo(check_zone(timezone))
@@ -175,5 +187,8 @@ def replay(
         scheduling_window=scheduling_window,
         pareto=pareto.ParetoOptions(objectives, mode, weights, seed).over(ParetoSettings()),
         wiring=wired.for_replay(visits, capacity_kw, microgrid, with_export=discharge) if wired else None,
+        usage=usage,
+        energy_target_percent=energy_target_percent,
+        peak_target_kw=peak_target_kw,
     )
     steps.run_replay(", ".join(path.name for path in sessions), inputs, strategies, notes, html, as_json=as_json)

@@ -70,12 +70,16 @@ class Steps:
 
     def per_slot(self, edges: Floats, extreme: np.ufunc) -> Floats:
         """`np.maximum` or `np.minimum` over each slot between these edges."""
+        if not self.times:
+            return np.full(len(edges) - 1, self.values[0])
         inside = [time for time in self.times if edges[0] < time < edges[-1]]
         times = np.union1d(edges[:-1], inside)
         extremes: Floats = extreme.reduceat(self.sample(times), np.searchsorted(times, edges[:-1]))
         return extremes
 
     def mean_per_slot(self, edges: Floats) -> Floats:
+        if not self.times:
+            return np.full(len(edges) - 1, self.values[0])
         times = np.union1d(edges, [time for time in self.times if edges[0] < time < edges[-1]])
         areas: Floats = np.add.reduceat(self.sample(times[:-1]) * np.diff(times), np.searchsorted(times, edges[:-1]))
         return areas / np.diff(edges)

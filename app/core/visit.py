@@ -23,6 +23,8 @@ class Visit:
     """As `connector_name` has it."""
     terminals: tuple[int, ...] = ()
     """Those of its connector that it drew on, if that is known."""
+    left_wanting: bool = False
+    """It left while it was still taking what it was offered, so its need was more than its energy."""
 
 
 def connector_name(charger: str, connector: int | str) -> str:

@@ -13,6 +13,7 @@ from app.core.clock import moment
 from app.core.errors import InvalidError
 from app.core.steps import Floats
 from app.core.values import Amount
+from app.operations import left_wanting
 from app.records.sessions.pricing import MONEY_STEP, flat_out_kw
 from app.records.sites.demand import QUARTER_SECONDS, Metered, load_generation, load_whole_and_other
 from app.records.sites.lookup import get_site
@@ -49,6 +50,11 @@ class Report(BaseModel):
     uncontrolled_peak_kw: float
     uncontrolled_cost: Amount
     saving: Amount
+    sessions_left_wanting: int = Field(0, description="Those that ended while their cars were still taking power.")
+    unmet_kwh: float = Field(0, description="An estimate of what they would have taken with no limit on the site.")
+    higher_peak_kw: float = Field(0, description="A tenth above `peak_kw`, within the site's capacity.")
+    higher_peak_gives_kwh: float = Field(0, description="An estimate of how much of `unmet_kwh` that would have met.")
+    higher_peak_costs: Amount = Field(Decimal(0), description="What it would have added to the demand charges.")
 
 
 def list_all(db: Db, site_id: str, wanted: ReportFilter, now: datetime) -> Page[Report]:
@@ -98,6 +104,7 @@ def _report(db: Db, site: Site, until: datetime, now: datetime) -> Report:
     highest = period[0] + QUARTER_SECONDS * int(np.argmax(metered.kwh[first:]))
     cost = energy_cost + _demand_cost(peaks)
     uncontrolled_cost = energy_cost + saving + _demand_cost(uncontrolled_peaks)
+    wanting = left_wanting.in_period(db, site, start, end, peaks[0][1], other.less(made_kw, now.timestamp()))
     return Report(
         start=start,
         end=end,
@@ -115,6 +122,11 @@ def _report(db: Db, site: Site, until: datetime, now: datetime) -> Report:
         uncontrolled_peak_kw=round(uncontrolled_peaks[0][1], 3),
         uncontrolled_cost=uncontrolled_cost,
         saving=uncontrolled_cost - cost,
+        sessions_left_wanting=wanting.sessions,
+        unmet_kwh=round(wanting.unmet_kwh, 1),
+        higher_peak_kw=round(peaks[0][1] + wanting.higher_by_kw, 3),
+        higher_peak_gives_kwh=round(wanting.higher_gives_kwh, 1),
+        higher_peak_costs=_demand_cost([(price, wanting.higher_by_kw) for price, _ in peaks]),
     )
 
 

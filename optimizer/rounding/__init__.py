@@ -16,6 +16,7 @@ from optimizer.rounding.cycles import Cycle
 from optimizer.rounding.spare import share_spare, spare_load_kw
 from optimizer.rounding.supply import DEFAULT_MAX_PERIODS, Held, Rounded, Spare, Supply
 from optimizer.rounding.swaps import SHORT_BY_KWH, make_cheaper, make_room
+from optimizer.rounding.turns import take_turns
 from optimizer.strategies import solve
 
 __all__ = [
@@ -53,17 +54,32 @@ def round_plan(plan: Plan, supplies: Sequence[Supply], guard_hours: float = 0.0)
         return Rounded(np.zeros(plan.problem.shape, dtype=np.int64), np.zeros(0, dtype=bool))
     if (plan.power_kw < 0).any():
         return _round_with_discharge(plan, supplies, guard_hours)
-    best = fresh = _round(plan, supplies, guard_hours, keep=[])
+    best = _round_known(_of_known_needs(plan), supplies, guard_hours)
+    take_turns(best.board, plan, best.kept)
+    share_spare(best.board, best.kept)
+    return Rounded(best.board.amps, best.kept)
+
+
+def _of_known_needs(plan: Plan) -> Plan:
+    """The plan as though the cars with unknown needs wanted nothing."""
+    is_known = np.array([car.outcomes is None for car in plan.problem.cars])
+    if is_known.all():
+        return plan
+    cars = [replace(car, energy_kwh=0.0, doubtful_kwh=0.0) if car.outcomes else car for car in plan.problem.cars]
+    return replace(plan, problem=replace(plan.problem, cars=tuple(cars)), power_kw=plan.power_kw * is_known[:, None])
+
+
+def _round_known(plan: Plan, supplies: Sequence[Supply], guard_hours: float) -> _Outcome:
+    """With as many held schedules as can stay."""
+    fresh = _round(plan, supplies, guard_hours, keep=[])
     keep = _worth_keeping(plan, supplies, fresh)
     candidates = len(keep)
     while keep:
         thrifty = _round(plan, supplies, guard_hours, keep)
         if _nearly_as_good(plan, thrifty, fresh):
-            best = thrifty
-            break
+            return thrifty
         keep = keep[: -max(1, (candidates - len(keep)) // 2)]
-    share_spare(best.board, best.kept)
-    return Rounded(best.board.amps, best.kept)
+    return fresh
 
 
 def _round_with_discharge(plan: Plan, supplies: Sequence[Supply], guard_hours: float) -> Rounded:

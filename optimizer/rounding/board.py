@@ -34,6 +34,9 @@ class Board:
         for charge in problem.demand_charges:
             peak_kw = (problem.net_base_kw + plan.load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
             np.minimum(self.billed_kw, peak_kw - problem.net_base_kw, out=self.billed_kw, where=charge.slots)
+        if problem.peak_target_kw is not None:
+            under_target_kw = np.maximum(problem.peak_target_kw - problem.net_base_kw, plan.load_kw)
+            np.minimum(self.billed_kw, under_target_kw, out=self.billed_kw)
 
     def place(self, car: int, amps: Ints) -> None:
         self.amps[car] = amps

@@ -5,12 +5,13 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from optimizer.installed import catalogue, installed_strategy
 from optimizer.lp import SolverError
+from optimizer.peak_target import within_target
 from optimizer.plan import Plan
 from optimizer.problem import Problem
 from optimizer.rules import asap, even, least_laxity
@@ -20,6 +21,7 @@ from optimizer.strategies.lookahead import lookahead
 from optimizer.strategies.otcsa import fsc1, fsc2, otcsa
 from optimizer.strategies.pareto import pareto
 from optimizer.strategies.tracking import tracking
+from optimizer.unknown_needs import known_needs_first
 from optimizer.urgency import urgent_first
 from optimizer.windows import within_windows
 
@@ -101,4 +103,8 @@ def _plan(problem: Problem, name: str) -> Plan:
     planner = STRATEGIES.get(name) or installed_strategy(name)
     if not problem.plannable.any():
         return Plan(problem, np.zeros(problem.shape))
-    return within_windows(problem, lambda each: urgent_first(each, planner))
+    # From the inside out: the strategy is kept to the peak target, and is left only the cars whose needs are known,
+    # that are not urgent, and whose windows have been settled.
+    for wrapper in (within_target, known_needs_first, urgent_first):
+        planner = partial(wrapper, strategy=planner)
+    return within_windows(problem, planner)

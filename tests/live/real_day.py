@@ -6,8 +6,15 @@ import json
 import time
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from math import inf
 from zoneinfo import ZoneInfo
 
+from app.core.visit import Visit as PastVisit
+from app.records.tariffs.tariff import Tariff
+from app.studies.replay.inputs import RealCurrents, ReplayInputs
+from app.studies.replay.microgrid import Microgrid
+from app.studies.replay.results import compare
+from app.studies.replay.wiring_file import WiringFile
 from simulator.station import Car, Outlet
 from tests.fleet import Fleet, profiles
 from tests.harness import TAG, Operator, Server, eventually, iso
@@ -45,6 +52,7 @@ class Day:
     peak_amps: float = 0
     profiles: int = 0
     sessions: list = field(default_factory=list)
+    bill: dict = field(default_factory=dict)
     plans: list = field(default_factory=list)
     reasons: list = field(default_factory=list)
     use_when_congested: list = field(default_factory=list)
@@ -68,7 +76,8 @@ def read_visits(path, day):
     return visits
 
 
-async def run_day(folder, visits, capacity_amps, speed, tariff=TARIFF):
+async def run_day(folder, visits, capacity_amps, speed, tariff=TARIFF, usage=None):
+    """With a usage, no driver states a need."""
     wall_origin, origin = time.time() + SET_UP_SECONDS, visits[0].arrival
 
     def now():
@@ -79,17 +88,17 @@ async def run_day(folder, visits, capacity_amps, speed, tariff=TARIFF):
         async with Operator(server.ready()) as api:
             fleet = Fleet(api, now)
             try:
-                return await _run(fleet, Day(visits), capacity_amps, speed, tariff)
+                return await _run(fleet, Day(visits), capacity_amps, speed, tariff, usage)
             finally:
                 await fleet.close()
     finally:
         server.stop()
 
 
-async def _run(fleet, day, capacity_amps, speed, tariff):
+async def _run(fleet, day, capacity_amps, speed, tariff, usage):
     api, now = fleet.api, fleet.now
     wiring = {"timezone": ZONE.key, "voltage": VOLTS, "phases": 1, "capacity_kw": capacity_amps * VOLTS / 1000}
-    site = await fleet.site(capacity_amps, settle_seconds=10, **wiring)
+    site = await fleet.site(capacity_amps, settle_seconds=10, usage=usage, **wiring)
     if tariff:
         await api.ok("PUT", f"/sites/{site}/tariff", tariff)
     chargers = {
@@ -112,9 +121,10 @@ async def _run(fleet, day, capacity_amps, speed, tariff):
             await until(visit.arrival)
             charger.plug_in(1, visit.car, TAG)
             await eventually(lambda: charger.is_idle)
-            session = await api.session(charger.id)
-            need = {"energy_kwh": visit.need_kwh, "departure": iso(max(visit.departure, now() + speed))}
-            await api.ok("PUT", f"/sessions/{session['id']}/need", need)
+            if usage is None:
+                session = await api.session(charger.id)
+                need = {"energy_kwh": visit.need_kwh, "departure": iso(max(visit.departure, now() + speed))}
+                await api.ok("PUT", f"/sessions/{session['id']}/need", need)
             await until(visit.departure)
             charger.unplug(1)
         await eventually(lambda: charger.is_idle)
@@ -133,6 +143,7 @@ async def _run(fleet, day, capacity_amps, speed, tariff):
     watching.cancel()
     day.overloads, day.profiles = fleet.overloads, sum(len(profiles(each)) for each in chargers.values())
     day.sessions = await api.sessions(site=site)
+    day.bill = (await api.items(f"/sites/{site}/reports"))[0]
     day.plans = (await api.ok("GET", f"/sites/{site}/plans", params={"limit": 5000}))["items"]
     day.reasons = [
         each["reason"]
@@ -140,3 +151,18 @@ async def _run(fleet, day, capacity_amps, speed, tariff):
         for each in (await api.ok("GET", f"/chargers/{charger.id}/profiles"))["items"]
     ]
     return day
+
+
+def replay_day(visits, capacity_amps, usage):
+    """The same cars on the same chargers, with no server."""
+    connectors = [{"id": 1, "max_amps": MAX_AMPS, "phases": 1}]
+    chargers = {visit.station: {"connectors": connectors} for visit in visits}
+    wiring, capacity_kw = WiringFile(voltage=VOLTS, phases=1, chargers=chargers), capacity_amps * VOLTS / 1000
+    past = [
+        PastVisit(each.arrival, each.departure, each.need_kwh, MAX_AMPS * VOLTS / 1000, TAG, connector=each.station)
+        for each in visits
+    ]
+    site = {"wiring": wiring.for_replay(past, capacity_kw, Microgrid(), with_export=False), "usage": usage}
+    rates = Tariff.model_validate(TARIFF)
+    inputs = ReplayInputs(past, -inf, inf, ZONE, rates, capacity_kw, needs="unknown", currents=RealCurrents(), **site)
+    return compare(inputs, ["otcsa"])["otcsa"].summary

@@ -193,12 +193,8 @@ async def test_a_charger_that_overdraws_is_found_counted_at_its_rating_and_repor
     assert "overdraw" in await api.alerts(site)
     await eventually(lambda: len(profiles(liar)) > sent)
     liar.station.quirks.disobeys = False
-
-    async def is_seen_to_obey():
-        """A reading from before that came after the trust would mark it again."""
-        return (await api.session(liar.id))["power_kw"] < 13 * KW_PER_AMP
-
-    await eventually(is_seen_to_obey)
+    # What it is counted at, it may as well have. Its readings are then within its limit, and cannot mark it again.
+    await eventually(lambda: limits(honest, liar) == (12, 32))
     await api.ok("POST", f"/chargers/{liar.id}/trust")
     await eventually(lambda: limits(honest, liar) == (32, 12))
 

@@ -10,6 +10,7 @@ from app.live.planning.cars import SPARE, Candidate
 from app.live.planning.foresight import PRICES_AHEAD_SECONDS, Foresight, reach
 from app.live.planning.slots import HORIZON_SECONDS, HOUR_SECONDS, SPARE_SECONDS, exact_departures, slot_edges, slot_of
 from app.live.planning.snapshot import PresentCar, Snapshot
+from app.live.planning.unknown_needs import Stance, with_chosen_peaks
 from app.records.sites.demand import QUARTER_SECONDS
 from app.records.tariffs import billing
 from optimizer import Car, Limit, Problem
@@ -41,11 +42,11 @@ def horizon(candidates: Iterable[Candidate | PresentCar], now: float) -> float:
     return min(max(ends), now + HORIZON_SECONDS)
 
 
-def costs_needed_until(now: float, plan_until: float, foresight: Foresight | None) -> float:
-    return now + PRICES_AHEAD_SECONDS if foresight else plan_until + QUARTER_SECONDS
+def costs_needed_until(now: float, plan_until: float, *, looks_ahead: bool) -> float:
+    return now + PRICES_AHEAD_SECONDS if looks_ahead else plan_until + QUARTER_SECONDS
 
 
-def build_problem(site: Snapshot, foresight: Foresight | None = None) -> Built:
+def build_problem(site: Snapshot, foresight: Foresight | None = None, stance: Stance | None = None) -> Built:
     costs = site.costs
     edges = _edges(site, max(site.horizon, reach(site.now) if foresight else 0))
     limits = _limits(site, edges)
@@ -68,9 +69,15 @@ def build_problem(site: Snapshot, foresight: Foresight | None = None) -> Built:
         export_limit_kw=np.inf if site.export_limit_kw is None else site.export_limit_kw,
         export_capacity_kw=0.0 if supply.export_capacity is None else supply.export_capacity,
         pareto=site.pareto,
+        peak_target_kw=site.peak_target_kw,
     )
-    if foresight is not None and any(car.wanted_kwh for car in site.cars):
-        peaks = [costs.peaks[index] for index in charges]
+    peaks = [costs.peaks[index] for index in charges]
+    if site.peak_target_kw is not None:
+        named = (replace(charge, predicted_peak_kw=site.peak_target_kw) for charge in problem.demand_charges)
+        problem = replace(problem, demand_charges=tuple(named))
+    elif stance is not None and any(car.outcomes for car in site.cars):
+        problem = with_chosen_peaks(problem, site, peaks, stance)
+    elif foresight is not None and any(car.wanted_kwh for car in site.cars):
         problem = foresight.inform(problem, site.now, peaks, costs.prices, site.other_load_kw.less(costs.generation_kw))
     return Built(problem, edges, [_as_supply(site, car, edges) for car in site.cars])
 
@@ -103,7 +110,7 @@ def _limits(site: Snapshot, edges: Floats) -> tuple[Limit, ...]:
 
 def _margin_kwh(site: Snapshot, car: PresentCar) -> float:
     """Without it, every profile that took a moment to arrive would be short, and be sent again."""
-    if site.start_delay_seconds is None:
+    if site.start_delay_seconds is None or car.outcomes:
         return 0.0
     return car.max_kw * min(site.start_delay_seconds, _LONGEST_DELAY_SECONDS) / HOUR_SECONDS + _MARGIN * car.wanted_kwh
 
@@ -130,8 +137,11 @@ def _as_car(site: Snapshot, car: PresentCar, edges: Floats) -> Car:
         urgent=car.charge_now and not car.is_on_trial,
         reserved_kw=min(car.reserved_amps.between(edges[0], edges[-1])) * car.kw_per_amp,
         battery=battery,
-        window_slot=_window_slot(car, edges) if site.scheduling_window and car.is_scheduled else None,
+        window_slot=_window_slot(car, edges)
+        if site.scheduling_window and car.is_scheduled and not car.outcomes
+        else None,
         planned_kw=planned_kw,
+        outcomes=car.outcomes,
     )
 
 
@@ -149,7 +159,7 @@ def _as_supply(site: Snapshot, car: PresentCar, edges: Floats) -> Supply:
         unpaused_slots=len(edges) - 1 if car.never_pause else int(np.sum(edges[:-1] < int(car.first_charge_until))),
         margin_kwh=_margin_kwh(site, car),
         spare=None if car.is_scheduled else SPARE[standing],
-        held=_held(car, edges, site.skew_seconds),
+        held=_held(car, edges, site.skew_seconds) if site.holds_schedules else None,
     )
 
 

@@ -1,6 +1,7 @@
 """What a plan means for the site and for each car."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
@@ -44,6 +45,8 @@ class CarView(_View):
     shortfall_kwh: float
     expected_finish: datetime | None
     periods: list[PeriodView]
+    chance_of_leaving_short: float | None = None
+    """If it is made to wait now. Only a car whose need is unknown has one, and the highest is served first."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -93,10 +96,16 @@ def outlook(
     front: Front | None,
 ) -> Outlook:
     edges, problem = setting.edges, setting.problem
-    cars = [_car(car, targets.get(car.session.id, ZERO), edges[0], edges[-1]) for car in candidates]
+    cars, on_chances = [], setting.on_chances
+    for car in candidates:
+        # No need is promised to a car that is planned on chances, so it has no shortfall either.
+        if car.session.id in on_chances:
+            belief = replace(car.belief, departure=int(edges[-1]), doubtful_kwh=car.belief.energy_kwh)
+            car = replace(car, standing="planned", belief=belief)
+        cars.append(_car(car, targets.get(car.session.id, ZERO), edges[0], edges[-1], on_chances.get(car.session.id)))
     power_kw = np.zeros(problem.shape)
     for row, car in zip(power_kw, setting.cars, strict=True):
-        if car.standing == "planned":
+        if car.standing == "planned" or car.session.id in on_chances:
             row[:] = targets[car.session.id].mean_per_slot(edges) * car.kw_per_amp
     sent = Plan(problem, power_kw)
     otherwise: Literal["forecast", "tariff"] = "forecast" if costs.is_forecast else "tariff"
@@ -106,7 +115,7 @@ def outlook(
         demand_cost=round(sent.demand_cost, 4),
         peak_kw=round(sent.peak_kw, 3),
         peak_so_far_kw=round(costs.peaks[0].so_far_kw, 3),
-        predicted_peak_kw=round(costs.peaks[0].predicted_kw, 3),
+        predicted_peak_kw=round(_predicted_kw(setting, costs), 3),
         shortfall_kwh=round(sum(car.shortfall_kwh for car in cars), 3),
         cars=cars,
         front=front
@@ -140,7 +149,17 @@ def outlook(
     )
 
 
-def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
+def _predicted_kw(setting: SiteProblem, costs: Costs) -> float:
+    """The peak that the plan takes to be paid for anyway: as named, as chosen, or else as earlier periods had it."""
+    problem, whole_site = setting.problem, costs.peaks[0]
+    if problem.peak_target_kw is not None:
+        return problem.peak_target_kw
+    if setting.on_chances and whole_site.price_per_kw and problem.demand_charges:
+        return problem.demand_charges[0].predicted_peak_kw
+    return whole_site.predicted_kw
+
+
+def _car(car: Candidate, target: Steps, now: float, horizon: float, chance: float | None) -> CarView:
     amps = (car.granted.less(car.given) if car.standing == "unreachable" else target).since(now)
     expects = car.standing in ("planned", "late", "unreachable")
     until = horizon if car.standing == "late" else min(horizon, car.departure)
@@ -161,6 +180,7 @@ def _car(car: Candidate, target: Steps, now: float, horizon: float) -> CarView:
         discharge_kwh=round(discharge_kwh, 3),
         shortfall_kwh=0.0 if met else round(shortfall_kwh, 3),
         expected_finish=moment(int(done_at)) if done_at else None,
+        chance_of_leaving_short=None if chance is None else round(chance, 3),
         periods=[
             PeriodView(start=moment(start), limit_amps=limit, power_kw=round(limit * car.kw_per_amp, 3))
             for start, limit in zip((int(now), *amps.times), amps.values, strict=True)

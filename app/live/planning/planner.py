@@ -1,7 +1,7 @@
 """Plans one site. This is what a worker runs."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from zoneinfo import ZoneInfo
@@ -19,6 +19,7 @@ from app.live.planning.builder import costs_needed_until, horizon
 from app.live.planning.cars import HANDOVER_SECONDS, Candidate, candidate
 from app.live.planning.foresight import PAST_DAYS, Foresight
 from app.live.planning.outlook import Outlook, outlook
+from app.live.planning.site_habits import load_stance
 from app.live.planning.slots import next_quarter
 from app.live.planning.targets import targets
 from app.records.sessions.history import History, load_visits
@@ -66,13 +67,14 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     ]
     strategy = planning_strategy(site)
     foresight = _foresight(db, site, ledger.now) if strategy in LOOK_AHEAD and candidates else None
-    until = costs_needed_until(ledger.now, horizon(candidates, ledger.now), foresight)
+    stance = load_stance(db, site, strategy, candidates, ledger.now)
+    until = costs_needed_until(ledger.now, horizon(candidates, ledger.now), looks_ahead=bool(foresight or stance))
     costs = load_costs(db, site, ledger.now, until)
 
     started = time.perf_counter()
     # After a charger's test, no car keeps a schedule that it was given only to make way.
     afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioned"))
-    site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh)
+    site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh, stance=stance)
     plan = solve_beside_spare(site_problem.problem, site_problem.supplies, strategy)
     amps = targets(site_problem, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
@@ -95,7 +97,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         outlook=view.model_dump(mode="json"),
     )
     has_alerts = any(car.is_short for car in view.cars) or any(alert.kind in ANNOUNCED for alert in alerts(state))
-    return Draft(stored, _replan_at(candidates, view, ledger.now), has_alerts)
+    return Draft(stored, _replan_at(candidates, view, site_problem.on_chances, ledger.now), has_alerts)
 
 
 def _foresight(db: Db, site: Site, now: float) -> Foresight | None:
@@ -118,12 +120,14 @@ def store_plan(db: Db, draft: Draft) -> None:
         on_commit.suspect(db, plan.site_id)
 
 
-def _replan_at(candidates: Sequence[Candidate], view: Outlook, now: float) -> float | None:
+def _replan_at(candidates: Sequence[Candidate], view: Outlook, on_chances: Collection[int], now: float) -> float | None:
     """The horizon rolls every quarter of an hour, and sooner when a car's standing is due to change."""
     if not candidates:
         return None
     moments: list[float] = [next_quarter(now)]
     for car, seen in zip(candidates, view.cars, strict=True):
+        if car.session.id in on_chances:
+            continue
         if car.standing == "planned" and (seen.shortfall_kwh or car.policy.need.is_guess):
             moments.append(car.departure)
         if car.policy.need.is_guess and not car.cycles and seen.expected_finish:

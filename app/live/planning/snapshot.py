@@ -9,7 +9,7 @@ from app.live.control.goals import Reserve
 from app.live.control.ledger import Ledger
 from app.live.planning.cars import Belief, Standing
 from app.records.tariffs.costs import Costs
-from optimizer import Battery, ParetoSettings
+from optimizer import Battery, Outcomes, ParetoSettings
 from optimizer.problem import DEFAULT_BETA
 from optimizer.rounding import DEFAULT_MAX_PERIODS
 
@@ -75,6 +75,9 @@ class PresentCar:
     battery_on_arrival: Battery | None = None
     schedule: Steps | None = None
     """The amps that the last plan gave it. Discharge is negative."""
+    need_is_stated: bool = False
+    """By someone who knows, even if the car may take more."""
+    outcomes: Outcomes | None = None
 
     @property
     def cycles(self) -> bool:
@@ -108,7 +111,10 @@ class Snapshot:
     start_delay_seconds: float | None = None
     """How long a new profile may take to apply. None for ideal chargers, which need no margin."""
     skew_seconds: int = 0
+    holds_schedules: bool = True
+    """False for ideal chargers, to which a new schedule costs nothing."""
     export_limit_kw: float | None = None
     beta: float = DEFAULT_BETA
     scheduling_window: bool = False
     pareto: ParetoSettings = field(default_factory=ParetoSettings)
+    peak_target_kw: float | None = None

@@ -16,7 +16,7 @@ from optimizer.rounding import round_plan
 def targets(setting: SiteProblem, plan: Plan, skew_seconds: int) -> dict[int, Steps]:
     """A live site's, by session id, for the cars in the problem."""
     built = Built(setting.problem, setting.edges, setting.supplies)
-    amps = schedules([present_car(car) for car in setting.cars], built, plan, skew_seconds)
+    amps = schedules(setting.present or [present_car(car) for car in setting.cars], built, plan, skew_seconds)
     return {car.session.id: each for car, each in zip(setting.cars, amps, strict=True)}
 
 
@@ -38,6 +38,8 @@ def _until_done(car: PresentCar, charge: Steps, discharge: Steps, now: float, ma
     """The charge, cut off at the half minute by which the car has its energy."""
     if car.cycles and discharge == ZERO and not car.left_kwh:
         return ZERO
+    if car.outcomes:
+        return charge
     has_an_end = car.standing == "planned" or (car.standing == "late" and not car.need_is_guess)
     wanted_kwh = (car.belief.energy_kwh - car.delivered_kwh if car.cycles else car.left_kwh) + margin_kwh
     if has_an_end and (done_at := finish(car, charge.less(discharge), now, wanted_kwh)):

@@ -19,6 +19,7 @@ _BY_STANDING = {
     "late": "It is past its departure time and still short, so it gets whatever the other cars leave.",
     "extra": "It has had what it was expected to need. It goes on with spare power for as long as it wants more.",
 }
+_TAKING_TURNS = "Waiting its turn. The site shares its power, and the cars likeliest to leave short go first."
 _HEED_NO_PRICE = ("asap", "even", "least-laxity", "tracking")
 _FULL_WITHIN_KW, _SAME_PRICE = 4.2, 0.0005
 
@@ -59,7 +60,11 @@ def why(it: Situation) -> str:
         return f"{doing}. The site is following the grid or its solar power, and shares what there is by need."
     if it.limit_kw < 0:
         return f"Giving back {-it.limit_kw:.1f} kW while energy is worth more. It is charged again before it leaves."
-    if not it.limit_kw and not (it.car.planned_kwh or it.car.discharge_kwh or it.car.is_short):
+    if (
+        not it.limit_kw
+        and it.car.chance_of_leaving_short is None
+        and not (it.car.planned_kwh or it.car.discharge_kwh or it.car.is_short)
+    ):
         return _BY_STANDING["done"]
     reason = _charging(it, it.car) if it.limit_kw else _waiting(it, it.car)
     short = f" It will be {it.car.shortfall_kwh:.1f} kWh short: there is not enough power or time before it leaves."
@@ -85,6 +90,8 @@ def _charging(it: Situation, car: CarView) -> str:
         return f"{doing}, as there is nothing to gain by waiting."
     if later[0] <= min(later) + _SAME_PRICE:
         return f"{doing}, because power is now at its cheapest before the car leaves."
+    if car.chance_of_leaving_short is not None:
+        return f"{doing}. Nobody has said for sure when it leaves, so waiting for cheaper hours could leave it short."
     if car.is_short:
         return f"{doing}, to get as much in as possible."
     also = " without a higher billed peak" if it.has_demand_charge else ""
@@ -100,6 +107,8 @@ def _waiting(it: Situation, car: CarView) -> str:
         return "Paused, because the site has less power to spare just now."
     if _power_now(it, car):
         return "About to start. Other chargers may have to come down first."
+    if first is None and car.chance_of_leaving_short is not None:
+        return _TAKING_TURNS
     if first is None:
         return "Nothing more is planned for it."
     start = first.start
@@ -119,6 +128,8 @@ def _waiting(it: Situation, car: CarView) -> str:
         and not it.session.charge_now
     ):
         return f"{until}, when a kWh costs {then.price_per_kwh:.3g} instead of {present.price_per_kwh:.3g}."
+    if car.chance_of_leaving_short is not None:
+        return _TAKING_TURNS
     if it.has_demand_charge and not it.session.charge_now and present.available_kw - present.power_kw > _FULL_WITHIN_KW:
         return f"{until}, so as not to raise the site's billed peak."
     return f"{until}, because the power that there is now is needed elsewhere."

@@ -16,6 +16,7 @@ from app.live.tracking.requests import in_force
 from app.records.chargers.electrics import electrics
 from app.records.sessions.stages import Stage, stage
 from app.records.sites.lookup import get_site
+from app.records.tariffs.billing import Peak
 from app.records.tariffs.costs import load_costs
 from app.store.db import Db
 from app.store.models import Revision
@@ -73,7 +74,7 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
         follows_setpoint=in_force(state.wiring) is not None,
         period_start=moment(peak.start),
         peak_so_far_kw=round(peak.so_far_kw, 3),
-        predicted_peak_kw=round(peak.predicted_kw, 3),
+        predicted_peak_kw=round(_predicted_peak_kw(state, peak), 3),
         circuits=[
             BoundView(
                 circuit=bound.circuit,
@@ -117,3 +118,12 @@ def _connector(state: SiteState, account: Account, envelope: Envelope) -> Connec
         * any(account.weights),
         stage=stage(state.place(account)[1], session),
     )
+
+
+def _predicted_peak_kw(state: SiteState, peak: Peak) -> float:
+    """The operator's target, the one that the plan has chosen, or else that of earlier periods."""
+    if (target_kw := state.wiring.site.peak_target_kw) is not None:
+        return target_kw
+    outlook = state.plan.outlook if state.plan and state.plan.created_at.timestamp() >= peak.start else {"cars": []}
+    is_chosen = any(car.get("chance_of_leaving_short") is not None for car in outlook["cars"])
+    return float(outlook["predicted_peak_kw"]) if is_chosen else peak.predicted_kw

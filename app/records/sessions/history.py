@@ -6,13 +6,23 @@ from math import nan
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import and_, func, or_, select
 
 from app.core.visit import USUAL_MAX_KW, Visit, at_least_its_mean, connector_name
 from app.records.chargers.electrics import electrics
 from app.store.db import Db, among
 from app.store.models import Charger, Connector, Session, Site
 from optimizer.problem import Ints
+
+_SAID_KWH = func.coalesce(Session.api_need["energy_kwh"].as_float(), Session.car_need["energy_kwh"].as_float())
+_NEARLY = 0.98
+
+LEFT_WANTING = and_(
+    Session.resting_from.is_(None),
+    Session.power_at.is_not(None),
+    or_(_SAID_KWH.is_(None), Session.corrected_need.is_not(None), Session.energy_wh < _SAID_KWH * 1000 * _NEARLY),
+)
+"""Of a finished session: its draw was metered, it never stopped by itself, and it got no stated need in full."""
 
 
 class History:
@@ -58,6 +68,7 @@ def load_visits(
         )
         .add_columns(Session.arrival_soc_percent, Session.car_need["battery_kwh"].as_float().label("battery_kwh"))
         .add_columns(Session.charger_id, Session.connector_id, Session.terminals)
+        .add_columns(LEFT_WANTING.label("left_wanting"))
         .where(
             Session.site_id == site.id, Session.energy_wh > Session.drained_wh, Session.ended_at > Session.started_at
         )
@@ -97,6 +108,7 @@ def load_visits(
                 stated.get("battery_kwh") or row.battery_kwh,
                 connector_name(row.charger_id, row.connector_id),
                 tuple(terminals or ()),
+                row.left_wanting,
             )
         )
     return visits

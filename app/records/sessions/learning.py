@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from app.records.needs.priors import Prior
 from app.records.sessions.history import History
 from optimizer.problem import Floats, Ints
 
@@ -16,8 +17,8 @@ _SHORTEST_SECONDS, _LEAST_KWH = 180, 0.2
 # Of the visits beyond the quantile, this part is also provided for, where that raises no peak.
 _HEDGED = 0.6
 _NEAR_HOURS = 1.5
-_NEAR_RATIO = 0.35
-_OTHER_DAYS_WEIGHT = 0.25
+NEAR_RATIO = 0.35
+OTHER_DAYS_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def predict(history: History, user: str | None, arrival: float, quantile: float,
         values, weights = actual[record], _alike(history, record, local)
         if says is not None:
             values = values * says / said[record]
-            weights *= np.exp(-0.5 * (np.log(said[record] / says) / _NEAR_RATIO) ** 2) + 0.01
+            weights *= np.exp(-0.5 * (np.log(said[record] / says) / NEAR_RATIO) ** 2) + 0.01
         return list(map(float, np.quantile(values, levels, weights=weights, method="inverted_cdf")))
 
     hedge = quantile + _HEDGED * (1 - quantile)
@@ -67,6 +68,15 @@ def predict(history: History, user: str | None, arrival: float, quantile: float,
     return Guess(energy_kwh, departure, most_kwh, earliest_departure)
 
 
+def by_prior(prior: Prior, arrival: datetime, quantile: float) -> Guess:
+    """The same where there is no record, from sites of this one's kind. `arrival` is in the site's time."""
+    hours, energy_kwh = prior.stays(arrival.hour + arrival.minute / 60, np.inf)
+    levels = np.array([quantile, quantile + _HEDGED * (1 - quantile)])
+    likely_kwh, most_kwh = map(float, np.quantile(energy_kwh, levels))
+    departure, earliest_departure = map(float, arrival.timestamp() + 3600 * np.quantile(hours, 1 - levels))
+    return Guess(likely_kwh, departure, most_kwh, earliest_departure)
+
+
 def _record(history: History, past: Ints, user: str | None) -> Ints | None:
     own = past[history.user[past] == user.lower()] if user else past[:0]
     if len(own) >= FEWEST_OF_DRIVER:
@@ -79,6 +89,6 @@ def _alike(history: History, record: Ints, local: datetime) -> Floats:
     hours_apart = np.abs((history.hour[record] - local.hour - local.minute / 60 + 12) % 24 - 12)
     same_kind = (history.weekday[record] >= 5) == (local.weekday() >= 5)
     weights: Floats = (np.exp(-0.5 * (hours_apart / _NEAR_HOURS) ** 2) + 0.01) * np.where(
-        same_kind, 1, _OTHER_DAYS_WEIGHT
+        same_kind, 1, OTHER_DAYS_WEIGHT
     )
     return weights

@@ -15,9 +15,11 @@ from app.core.errors import InvalidError
 from app.core.values import Body, Moment, Priority
 from app.records.needs.batteries import BatteryTerms, StatedBattery
 from app.records.needs.defaults import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed, NeededEnergy
+from app.records.needs.priors import PRIORS
 from app.records.needs.stated import Stated
 from app.records.sessions.history import History, load_visits
-from app.records.sessions.learning import LATEST_OF_DRIVER, LATEST_OF_SITE, Guess, predict
+from app.records.sessions.learning import LATEST_OF_DRIVER, LATEST_OF_SITE, Guess, by_prior, predict
+from app.records.sessions.unfilled import with_needs_estimated
 from app.store.db import Db
 from app.store.models import Session, Site, Token
 
@@ -110,8 +112,11 @@ def learn(db: Db, site: Site, session: Session, stated: Stated | None = None) ->
         if session.id_tag and len(visits) == LATEST_OF_SITE:
             older = moment(visits[-1].arrival)
             visits += load_visits(db, site, None, older, latest=LATEST_OF_DRIVER, id_tag=session.id_tag)
-        history = History(visits, ZoneInfo(site.timezone))
+        zone, prior = ZoneInfo(site.timezone), PRIORS.get(site.usage or "")
+        history = History(with_needs_estimated(visits, prior), zone)
         guess = predict(history, session.id_tag, session.started_at.timestamp(), site.need_quantile, said)
+        if prior and not stated and guess == Guess():
+            guess = by_prior(prior, session.started_at.astimezone(zone), site.need_quantile)
     need: dict[str, object] = {}
     if not stated or said.energy_kwh is not None:
         amounts = {"energy_kwh": guess.energy_kwh if said.energy_kwh != 0 else 0.0, "most_energy_kwh": guess.most_kwh}

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
-from app.core.values import Access, Amps, Body, Kilowatts, Quantile, Zone
+from app.core.values import Access, Amps, Body, EnergyTarget, Kilowatts, Quantile, Zone
 from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
+from app.records.needs.priors import Usage
 from app.records.sites.allocation_settings import AllocationSettings
 from app.records.sites.strategy_names import StrategyName, list_strategies
 from app.records.sites.tracking_settings import TrackingSettings, stored_settings
@@ -63,6 +64,13 @@ class SiteBody(Body):
     """Whether drivers may ask to charge now, whatever it costs."""
     simulated: bool = False
     """The console marks the site as made up."""
+    usage: Usage | None = None
+    """What kind of site it is. Until it has a history of its own, its cars are taken to be like those of such sites."""
+    energy_target_percent: EnergyTarget | None = None
+    """How much of the energy that cars want is to be delivered, where they do not say. A lower one cuts the bill.
+    It follows `need_quantile` unless given, and is 99.3 at that one's default."""
+    peak_target_kw: Kilowatts | None = None
+    """The peak to pay for, in place of the one that would be chosen. Only a stated need may pass it."""
 
 
 class SiteView(SiteBody):

@@ -33,6 +33,12 @@ class Peak:
     """1 at the times that count towards it."""
     so_far_kw: float
     predicted_kw: float
+    due: int | None = None
+    """When the period ends by the calendar, where that is after `end`."""
+
+    @property
+    def calendar_end(self) -> int:
+        return self.end if self.due is None else self.due
 
     def on(self, edges: Floats) -> DemandCharge:
         slots = self.applies.sample((edges[:-1] + edges[1:]) / 2) > 0
@@ -89,6 +95,7 @@ class Billing:
                             applies,
                             highest_kw[at],
                             predicted_kw or (highest_kw[0] if at else 0.0),
+                            int(due.timestamp()) if due.timestamp() > self._closes else None,
                         )
                     )
         return peaks

@@ -15,6 +15,7 @@ from app.core.visit import Visit
 from app.live.planning.snapshot import Room
 from app.records.access.tokens import TokenBody
 from app.records.needs.defaults import DEFAULT_QUANTILE, USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed
+from app.records.needs.priors import Usage
 from app.records.sessions.history import History
 from app.records.sites.demand import QUARTER_SECONDS, Metered
 from app.records.tariffs.billing import Billing
@@ -75,6 +76,9 @@ class ReplayInputs:
     """The site's. What it leaves out is `default_kwh` and `default_hours`."""
     tokens: Mapping[str, TokenBody] = field(default_factory=dict)
     """By tag, in lower case: each one's priority, and its default need."""
+    usage: Usage | None = None
+    energy_target_percent: float | None = None
+    peak_target_kw: float | None = None
 
     def check(self) -> None:
         if not self.visits:
@@ -112,6 +116,13 @@ class ReplayInputs:
             notes.append("costs are what the cars add to the site's bill; the peak is the whole site's")
         if self.needs == "stated" and not any(each.stated_departure or each.stated_energy_kwh for each in self.visits):
             notes.append("no session has a stated need, so needs are unknown")
+        if (
+            self.needs == "unknown"
+            and self.quantile
+            and not self.usage
+            and self.visits == self.arriving(-inf, self.end)
+        ):
+            notes.append("with no history and no usage, the first cars are each taken to have the default need")
         if too_much := sum(
             each.energy_kwh > each.max_kw * (each.departure - each.arrival) / 3600 + 0.01 for each in self.visits
         ):

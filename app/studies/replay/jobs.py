@@ -7,7 +7,8 @@ from pydantic import AfterValidator, BaseModel, Field, field_validator
 from sqlalchemy import func, or_, select, update
 
 from app.core.errors import ConflictError, NotFoundError
-from app.core.values import Body, Kilowatts
+from app.core.values import Body, EnergyTarget, Kilowatts
+from app.records.needs.priors import Usage
 from app.records.sites.lookup import get_site
 from app.records.sites.strategy_names import StrategyName
 from app.records.tariffs.tariff import Tariff
@@ -40,6 +41,10 @@ class ReplayBody(Body):
     """The site's own unless given."""
     tariff: Tariff | None = None
     """The site's own, with its uploaded prices, unless given."""
+    usage: Usage | None = None
+    energy_target_percent: EnergyTarget | None = None
+    peak_target_kw: Kilowatts | None = None
+    """Each of these three is the site's own unless given."""
 
 
 def stored_request(stored: dict[str, Any]) -> ReplayBody:

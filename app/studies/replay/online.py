@@ -13,8 +13,9 @@ from app.live.planning.foresight import Foresight
 from app.live.planning.slots import HOUR_SECONDS, next_quarter
 from app.live.planning.snapshot import PresentCar
 from app.live.planning.targets import schedules
+from app.live.planning.unknown_needs import Stance, on_chances
 from app.records.sites.demand import Metered
-from app.studies.replay.beliefs import guessed_need, true_need
+from app.studies.replay.beliefs import Learner, guessed_need, told_of, true_need
 from app.studies.replay.inputs import ReplayInputs
 from app.studies.replay.meter import Meter, cumulative_kwh, time_of
 from app.studies.replay.snapshots import plug_for, present_car, snapshot
@@ -53,6 +54,7 @@ class _Run:
         # Charging flat out takes no knowledge of a need, so it is the same whatever is known.
         if strategy == "asap" and inputs.needs != "true":
             self._inputs = replace(inputs, needs="true")
+        self._learner = Learner(self._inputs, strategy, self._meter)
 
     def run(self, on_arrival: Callable[[], None]) -> Meter:
         visits, parked, arrived = self._inputs.visits, list[_Parked](), 0
@@ -80,11 +82,11 @@ class _Run:
         waiting = [car for car in parked if car.plug.is_managed and (may_discharge or meter.wants_kwh(car.index))]
         unmanaged = [car for car in parked if not car.plug.is_managed and meter.wants_kwh(car.index)]
         if waiting:
-            cars = [self._present(car, now) for car in waiting]
-            built = build_problem(snapshot(inputs, cars, meter.site, self._foresight, now), self._foresight)
+            stance = self._learner.stance(now)
+            cars = [self._present(car, stance, now) for car in waiting]
+            site = snapshot(inputs, cars, meter.site, now, stance, looks_ahead=bool(self._foresight or stance))
+            built = build_problem(site, self._foresight, stance)
             problem = replace(built.problem, search_seconds=_SEARCH_SECONDS)
-            if not inputs.currents:
-                built = replace(built, supplies=[replace(supply, held=None) for supply in built.supplies])
             plan = solve_beside_spare(problem, built.supplies, self._strategy)
             follow = self._in_whole_amps if inputs.currents else self._as_planned
             edges, power_kw = follow(waiting, cars, built, plan)
@@ -96,16 +98,19 @@ class _Run:
             meter.charge([car.index], stay, np.array([[visit.max_kw]]), min(until, visit.departure))
         return until
 
-    def _present(self, car: _Parked, now: float) -> PresentCar:
-        delivered_kwh = float(self._meter.delivered_kwh[car.index])
-        return present_car(self._inputs, car.index, car.plug, car.belief, delivered_kwh, car.schedule, now)
+    def _present(self, car: _Parked, stance: Stance | None, now: float) -> PresentCar:
+        inputs, delivered_kwh = self._inputs, float(self._meter.delivered_kwh[car.index])
+        present = present_car(inputs, car.index, car.plug, car.belief, delivered_kwh, car.schedule, now)
+        if stance is None:
+            return present
+        return on_chances(present, told_of(inputs, inputs.visits[car.index], present.max_kw), stance, now)
 
     def _as_planned(
         self, waiting: Sequence[_Parked], cars: Sequence[PresentCar], built: Built, plan: Plan
     ) -> tuple[Floats, Floats]:
         """The slots' edges and each car's kW, on ideal chargers."""
-        if self._inputs.pareto.mode == "each":
-            for car, row_kw in zip(waiting, plan.power_kw, strict=True):
+        for car, present, row_kw in zip(waiting, cars, plan.power_kw, strict=True):
+            if self._inputs.pareto.mode == "each" or present.outcomes:
                 car.schedule = Steps.of(built.edges[1:], [*row_kw / car.plug.kw_per_amp, 0])
         has_spare = any(supply.spare for supply in built.supplies)
         return built.edges, with_spare(plan, built.supplies) if has_spare else plan.power_kw
@@ -147,7 +152,7 @@ class _Run:
                 moments.append(leaves_at)
             if car.need_is_guess:
                 moments.append(full_at)
-            if car.need_is_guess and car.wanted_kwh:
+            if car.need_is_guess and car.wanted_kwh and not car.outcomes:
                 met_at = time_of(car.wanted_kwh - 1e-6, edges, offered_kwh)
                 handover_at = met_at - HANDOVER_SECONDS / 2
                 moments += [handover_at if self._inputs.currents and handover_at > edges[0] else met_at, car.departure]

@@ -17,6 +17,7 @@ from app.live.control.wiring import Wiring
 from app.records.access.tokens import TokenBody
 from app.records.needs.defaults import DefaultNeed
 from app.records.sessions.history import load_visits
+from app.records.sites.bodies import SiteBody
 from app.records.sites.demand import QUARTER_SECONDS, load_generation, load_metered
 from app.records.tariffs.costs import site_tariff
 from app.records.tariffs.tariff import midnight
@@ -61,6 +62,9 @@ def load_inputs(db: Db, site: Site, body: ReplayBody) -> ReplayInputs:
         scheduling_window=site.scheduling_window,
         pareto=ParetoSettings.model_validate(site.pareto | {"seconds": None}),
         wiring=for_replay(wiring, visits),
+        usage=body.usage or SiteBody.model_validate(site).usage,
+        energy_target_percent=body.energy_target_percent or site.energy_target_percent,
+        peak_target_kw=site.peak_target_kw if body.peak_target_kw is None else body.peak_target_kw,
         default_need=DefaultNeed.model_validate(site.default_need),
         tokens={
             token.key: TokenBody.model_validate(token)

@@ -10,8 +10,8 @@ from app.core.steps import TOLERANCE, ZERO, Steps
 from app.core.visit import Visit
 from app.live.planning.builder import costs_needed_until, horizon
 from app.live.planning.cars import DONE_KWH, HANDOVER_SECONDS, Belief
-from app.live.planning.foresight import Foresight
 from app.live.planning.snapshot import PresentCar, Snapshot
+from app.live.planning.unknown_needs import Stance
 from app.records.sites.demand import Metered
 from app.records.tariffs.costs import Costs, forecasts
 from app.studies.replay.inputs import ReplayInputs
@@ -81,6 +81,7 @@ def present_car(
         min_amps=plug.min_amps,
         max_periods=plug.max_periods,
         need_is_guess=is_guess,
+        need_is_stated=bool(token and token.default_need),
         priority=token.priority if token else 0,
         never_pause=never_pause or not plug.can_pause,
         first_charge_until=visit.arrival + wiring.first_charge_seconds,
@@ -92,11 +93,17 @@ def present_car(
 
 
 def snapshot(
-    inputs: ReplayInputs, cars: Sequence[PresentCar], cars_load: Metered, foresight: Foresight | None, now: float
+    inputs: ReplayInputs,
+    cars: Sequence[PresentCar],
+    cars_load: Metered,
+    now: float,
+    stance: Stance | None,
+    *,
+    looks_ahead: bool,
 ) -> Snapshot:
     """`cars_load` is what all cars have taken so far."""
     wiring, plan_until = inputs.site_wiring, horizon(cars, now)
-    until = costs_needed_until(now, plan_until, foresight)
+    until = costs_needed_until(now, plan_until, looks_ahead=looks_ahead)
     prices = inputs.prices_known(now, until)
     costs = Costs(
         prices=prices,
@@ -116,8 +123,10 @@ def snapshot(
         other_load_kw=wiring.other_load_kw.during(now, until),
         start_delay_seconds=wiring.start_delay_seconds if inputs.currents else None,
         skew_seconds=wiring.skew_seconds if inputs.currents else 0,
+        holds_schedules=inputs.currents is not None,
         export_limit_kw=inputs.microgrid.export_limit_kw,
         beta=inputs.beta,
         scheduling_window=inputs.scheduling_window,
         pareto=inputs.pareto,
+        peak_target_kw=inputs.peak_target_kw if stance and stance.has_peak_target else None,
     )

@@ -15,8 +15,6 @@ from app.records.access import tokens
 from app.records.sites import generators, loads
 from app.records.sites.circuits import CircuitBody, CurtailmentBody
 from app.records.tariffs import site_prices
-from app.store import migrate
-from app.store.db import connect
 from app.store.models import Site
 from app.studies.replay import online
 from app.studies.replay.jobs import ReplayBody
@@ -28,13 +26,6 @@ from tests.studies.replay.sites import at, tariff
 
 ONE_PHASE, THREE_PHASES, DC = 0.23, 0.69, 0.69 * 0.95
 DEAR = {"from": "09:00", "to": "10:20", "price_per_kwh": 0.4}
-
-
-@pytest.fixture
-def engine(database_url):
-    migrate.migrate(database_url)
-    yield (connected := connect(database_url))
-    connected.dispose()
 
 
 def wired_site(engine, **settings):
@@ -108,9 +99,9 @@ def replay(site, strategy, needs):
 
 
 @pytest.mark.parametrize("settings", [{}, {"fallback_amps": 6, "first_charge_minutes": 10, "scheduling_window": True}])
-def test_the_same_day_gives_the_same_problems_live_and_in_replay(engine, monkeypatch, settings):
+def test_the_same_day_gives_the_same_problems_live_and_in_replay(migrated, monkeypatch, settings):
     live, replayed = record_problems(monkeypatch, planner), record_problems(monkeypatch, online)
-    site, day = wired_site(engine, **settings), stays([18, 9, 22, 3])
+    site, day = wired_site(migrated, **settings), stays([18, 9, 22, 3])
     site.run(tokens.put, "van", tokens.TokenBody(status="accepted", priority=3, never_pause=True), site.now)
     site.live_through(day, needs_are_stated=True)
     assert [stay.taken_kwh for stay in day] == approx([18, 9, 22, 3])
@@ -124,10 +115,11 @@ def test_the_same_day_gives_the_same_problems_live_and_in_replay(engine, monkeyp
     assert {"corner L2", "garage L1", "charger/b L3", "supply kW"} < set(live[0].values())
 
 
-def test_so_does_a_day_of_cars_that_say_nothing(engine, monkeypatch):
+@pytest.mark.parametrize("settings", [{}, {"usage": "workplace"}, {"usage": "public", "peak_target_kw": 20}])
+def test_so_does_a_day_of_cars_that_say_nothing(migrated, monkeypatch, settings):
     """They want more than they can get, so each stays hungry past the departure that was guessed for it."""
     live, replayed = record_problems(monkeypatch, planner), record_problems(monkeypatch, online)
-    site, day = wired_site(engine, default_need={"energy_kwh": 90, "leave_at": "10:35"}), stays([200] * 4)
+    site, day = wired_site(migrated, default_need={"energy_kwh": 90, "leave_at": "10:35"}, **settings), stays([200] * 4)
     van = tokens.TokenBody(status="accepted", default_need={"energy_kwh": 70, "stay_hours": 3})
     site.run(tokens.put, "van", van, site.now)
     site.live_through(day, needs_are_stated=False)

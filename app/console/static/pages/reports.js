@@ -15,6 +15,7 @@ export async function reportsPage(context) {
   const columns = [
     ["Period from", (each) => `${day(each.start)}${each.is_over ? "" : " (so far)"}`],
     ["#Sessions", (each) => each.sessions + (each.unpriced_sessions ? ` (${each.unpriced_sessions} unpriced)` : "")],
+    ["#Left wanting", (each) => String(each.sessions_left_wanting)],
     ["#Energy", (each) => kwh(each.energy_kwh)],
     ["#Peak", (each) => kw(each.peak_kw)],
     ["#Energy cost", amount("energy_cost")],
@@ -23,7 +24,7 @@ export async function reportsPage(context) {
     ["#If uncontrolled", amount("uncontrolled_cost")],
     ["#Saved", (each) => h("strong", amount("saving")(each))],
   ];
-  const bills = paged((cursor) => get(`${base}/reports`, { cursor, limit: 6 }), (items) => ((currency = items[0]?.currency), table(columns, items, "No bills yet.")));
+  const bills = paged((cursor) => get(`${base}/reports`, { cursor, limit: 6 }), (items) => ((currency = items[0]?.currency), [table(columns, items, "No bills yet."), items.filter((each) => each.sessions_left_wanting).slice(0, 2).map(leftWanting)]));
   await bills.show();
   async function draw() {
     const { items } = await get(`${base}/replays`, { limit: 3 });
@@ -37,10 +38,20 @@ export async function reportsPage(context) {
   ];
 }
 
+function leftWanting(bill) {
+  const cars = `${bill.sessions_left_wanting} of ${bill.sessions} cars left still wanting energy`;
+  const short = bill.unmet_kwh ? `, and would have taken about ${kwh(bill.unmet_kwh)} more.` : ", but the site had not held them back.";
+  const higher = bill.unmet_kwh > 0 && (bill.higher_peak_kw > bill.peak_kw
+    ? ` A peak of ${kw(bill.higher_peak_kw)} would have given them about ${kwh(bill.higher_peak_gives_kwh)} of that, for ${money(bill.higher_peak_costs, bill.currency)} more.`
+    : " The site was at its capacity, so a higher peak was not to be had.");
+  return h("p", `From ${day(bill.start)}, ${cars}${short}${higher || ""}`);
+}
+
 async function replayForm(base, draw) {
   const described = await schemas();
   const options = fields(described.ReplayBody, {}, {
     from: { hint: "The last 30 days unless given." }, to: { label: "Until", hint: "" }, needs: { label: "Strategies are told", options: NEEDS }, capacity_kw: {},
+    energy_target_percent: { label: "Energy to deliver (%)", hint: "The site's own unless given." }, peak_target_kw: { label: "Peak to pay for (kW)", hint: "The site's own unless given." },
   });
   const chosen = ["asap", ...strategies(described).map(([name]) => name).filter((name) => !["asap", "tracking"].includes(name)), "offline"]
     .map((name) => field(name, { type: "boolean" }, ["asap", "otcsa", "offline"].includes(name), { label: name === "offline" ? "offline (hindsight)" : name }));

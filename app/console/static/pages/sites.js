@@ -30,6 +30,12 @@ const OBJECTIVES = [
 ];
 export const ACCESS = [["tokens", "Cars with an accepted tag"], ["free", "Any car, with no tag"]];
 const DRIVERS = [["tag", "The end of their tag's number"], ["first-scan", "Being first to scan"], ["off", "The page is off"]];
+const USAGE = {
+  usage: {
+    label: "Kind of site", options: [["workplace", "Workplace"], ["depot", "Depot"], ["residential", "Homes"], ["public", "Public"]], unset: "Not given",
+    hint: "Until it has a history, its cars are taken to be like those of such sites.",
+  },
+};
 const SUPPLY = {
   timezone: { label: "Time zone", list: "zones" },
   capacity_kw: { hint: "The most that the site may take." },
@@ -51,7 +57,7 @@ export function sitesPage({ sites }) {
 
 export async function newSitePage({ sites }) {
   const name = field("id", { type: "string" }, "", { label: "Name", required: true, hint: "Short, such as depot." });
-  const supply = fields((await schemas()).SiteBody, { timezone: Intl.DateTimeFormat().resolvedOptions().timeZone, voltage: 230, phases: 3 }, SUPPLY);
+  const supply = fields((await schemas()).SiteBody, { timezone: Intl.DateTimeFormat().resolvedOptions().timeZone, voltage: 230, phases: 3 }, { ...SUPPLY, ...USAGE });
   async function create() {
     if (sites.some((each) => each.id === name.read())) throw new Error(`There is a site called ${name.read()} already.`);
     await send("PUT", path`/sites/${name.read()}`, values(supply));
@@ -70,7 +76,12 @@ export async function settingsPage(context) {
     Safety: section({ fallback_amps: {}, settle_seconds: { label: "Settling time (s)" }, clock_skew_seconds: {} }),
   };
   const need = fields(described.DefaultNeed, site.default_need, { energy_kwh: { hint: "" }, stay_hours: {}, leave_at: { label: "Or leaves at", hint: "" } });
-  const learning = section({ need_quantile: { label: "Caution of learned needs", hint: "From 0.5 to 1. Leave it empty to learn nothing." } });
+  const learning = section({
+    ...USAGE,
+    energy_target_percent: { label: "Energy to deliver (%)", hint: "Of what cars want. Lower cuts the bill, and leaves more cars short. It follows the caution unless given." },
+    peak_target_kw: { label: "Peak to pay for (kW)", hint: "Chosen from the site's history unless given. Only a stated need may pass it." },
+    need_quantile: { label: "Caution of learned needs", hint: "From 0.5 to 1. Leave it empty to learn nothing." },
+  });
   const tracking = fields(described.TrackingSettings, site.tracking, {
     fallback_strategy: { label: "With no setpoint", options: strategies(described, site.tracking.fallback_strategy).filter(([name]) => name !== "tracking").map(([name]) => [name, name]), hint: "" },
     controller: { label: "Built-in controller", options: [["connection", "All that is allowed"], ["surplus", "Solar surplus only"]], unset: "Off", hint: "" },
