@@ -32,13 +32,22 @@ def describe(setting: ReplayInputs) -> str:
     earlier = sum(visit.arrival < setting.start for visit in setting.all_visits)
     currency = f", costs in {setting.tariff.currency}" if setting.tariff and setting.tariff.currency else ""
     wired = ", within its circuits and phases" if setting.wiring else ""
-    learning = setting.needs != "true" and setting.quantile is not None
     return (
         f"{len(setting.visits):,} sessions from {first} to {last}, with {earlier:,} earlier ones as history; "
         f"{setting.capacity_kw:g} kW of capacity{wired}{currency}. {_NEEDS[setting.needs]}"
-        f"{f', and learn from past sessions at the {setting.quantile:g} quantile' if learning else ''}."
+        f"{_learning(setting)}."
+        f"{'' if setting.peak_target_kw is None else f' The peak target is {setting.peak_target_kw:g} kW.'}"
         f"{' Currents are whole amps.' if setting.currents else ''}"
     )
+
+
+def _learning(setting: ReplayInputs) -> str:
+    if setting.needs == "true" or setting.quantile is None:
+        return ""
+    usual = f" and from a typical {setting.usage} site" if setting.usage else ""
+    if setting.energy_target_percent is None:
+        return f", and learn from past sessions{usual} at the {setting.quantile:g} quantile"
+    return f", and learn from past sessions{usual}, to deliver {setting.energy_target_percent:g}% of the energy"
 
 
 def discharges(summaries: Mapping[str, Summary]) -> list[str]:
