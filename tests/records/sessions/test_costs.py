@@ -112,6 +112,12 @@ async def test_reports_give_each_periods_bill_and_saving(api, wire):
             "uncontrolled_peak_kw": 27.6,
             "uncontrolled_cost": 285.6,
             "saving": 172.6,
+            # No car left wanting, so a higher peak would have bought nothing.
+            "sessions_left_wanting": 0,
+            "unmet_kwh": 0,
+            "higher_peak_kw": 11,
+            "higher_peak_gives_kwh": 0,
+            "higher_peak_costs": 0,
         }
     ]
     page = await api.ok("GET", f"/sites/{site}/reports", params=wanted | {"cursor": page["next"]})
