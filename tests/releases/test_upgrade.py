@@ -48,9 +48,11 @@ async def test_sessions_of_the_first_release_keep_their_energy_and_cost_and_runn
     server = Server(tmp_path)
     try:
         async with Operator(server.ready()) as api:
-            upgraded, *rest = await records(api, site)
+            upgraded, costs_now, reports_now = await records(api, site)
             assert [{name: each[name] for name in sessions[0]} for each in upgraded] == sessions
-            assert rest == [costs, reports]
+            assert costs_now == costs
+            assert [{name: each[name] for name in reports[0]} for each in reports_now] == reports
+            assert [each["sessions_left_wanting"] for each in reports_now] == [0]
             assert [each["energy_quality"] for each in upgraded] == ["doubtful", "metered"] * 2
             for told in tellings:
                 told.api, told.charger.server = api, server
