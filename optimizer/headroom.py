@@ -41,3 +41,12 @@ def scale_to_fit(problem: Problem, power_kw: Floats) -> Floats:
         used = weights @ shared_kw
         shared_kw[weights > 0] *= np.divide(room, used, out=np.ones_like(room), where=used > room)
     return own_kw + shared_kw
+
+
+def unbilled_kw(problem: Problem, load_kw: Floats) -> Floats:
+    """The charging load that each slot may have without raising a peak that this load leaves, or passing the target."""
+    most_kw = np.full(len(load_kw), np.inf if problem.peak_target_kw is None else float(problem.peak_target_kw))
+    for charge in problem.demand_charges:
+        peak_kw = (problem.net_base_kw + load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
+        np.minimum(most_kw, peak_kw, out=most_kw, where=charge.slots)
+    return np.asarray(most_kw - problem.net_base_kw)

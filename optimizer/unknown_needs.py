@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.headroom import Headroom
+from optimizer.headroom import Headroom, unbilled_kw
 from optimizer.plan import Plan
 from optimizer.problem import Car, Floats, Mask, Outcomes, Problem
 
@@ -39,15 +39,6 @@ def in_turn(problem: Problem) -> list[tuple[int, Outcomes]]:
                 claim *= 1 + outcomes.parked_hours
             ranked.append(((-car.priority, -claim, -outcomes.parked_hours, index), outcomes))
     return [(rank[-1], outcomes) for rank, outcomes in sorted(ranked, key=lambda each: each[0])]
-
-
-def unbilled_kw(problem: Problem, load_kw: Floats) -> Floats:
-    """The charging load that each slot may have without raising a peak that this load leaves, or passing the target."""
-    most_kw = np.full(len(load_kw), np.inf if problem.peak_target_kw is None else float(problem.peak_target_kw))
-    for charge in problem.demand_charges:
-        peak_kw = (problem.net_base_kw + load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
-        np.minimum(most_kw, peak_kw, out=most_kw, where=charge.slots)
-    return np.asarray(most_kw - problem.net_base_kw)
 
 
 def known_needs_first(problem: Problem, strategy: Callable[[Problem], Plan]) -> Plan:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from optimizer.headroom import Headroom
+from optimizer.headroom import Headroom, unbilled_kw
 from optimizer.plan import Plan
 from optimizer.problem import Floats, Ints
 from optimizer.rounding.periods import best_block, merge_periods, period_starts, raise_periods
@@ -29,14 +29,8 @@ class Board:
             planned, slowest = np.ceil(self.planned_amps[car] - 1e-6), taper.kw[-1] / supplies[car].kw_per_amp
             known = np.maximum(planned, max(slowest, supplies[car].min_amps))
             self._most_amps[car] = np.minimum(self._most_amps[car], known)
-        self.billed_kw = np.full(problem.shape[1], np.inf)
-        """The charging load above which a slot would add to a demand charge."""
-        for charge in problem.demand_charges:
-            peak_kw = (problem.net_base_kw + plan.load_kw).max(where=charge.slots, initial=charge.expected_peak_kw)
-            np.minimum(self.billed_kw, peak_kw - problem.net_base_kw, out=self.billed_kw, where=charge.slots)
-        if problem.peak_target_kw is not None:
-            under_target_kw = np.maximum(problem.peak_target_kw - problem.net_base_kw, plan.load_kw)
-            np.minimum(self.billed_kw, under_target_kw, out=self.billed_kw)
+        self.billed_kw = np.maximum(unbilled_kw(problem, plan.load_kw), plan.load_kw)
+        """The charging load above which a slot would add to a demand charge, or pass both the target and the plan."""
 
     def place(self, car: int, amps: Ints) -> None:
         self.amps[car] = amps
@@ -50,8 +44,8 @@ class Board:
     def ceiling(self, car: int, over_peak_amps: float = np.inf) -> Ints:
         """The most this car could have, while taking the site at most so far over its billed peak."""
         kw_per_amp = self.supplies[car].kw_per_amp
-        unbilled_kw = self.billed_kw - self.room.load_kw + self.room.power_kw[car]
-        most_kw = np.minimum(self.room.most_kw(car), unbilled_kw + over_peak_amps * kw_per_amp)
+        free_kw = self.billed_kw - self.room.load_kw + self.room.power_kw[car]
+        most_kw = np.minimum(self.room.most_kw(car), free_kw + over_peak_amps * kw_per_amp)
         return self.usable(car, np.minimum(most_kw / kw_per_amp, self._most_amps[car]))
 
     def energy_kwh(self, car: int, amps: Ints | None = None) -> float:

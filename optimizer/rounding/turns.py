@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from optimizer.headroom import unbilled_kw
 from optimizer.plan import Plan
 from optimizer.problem import Ints, Mask
 from optimizer.rounding.board import Board
 from optimizer.rounding.periods import period_starts
-from optimizer.unknown_needs import in_turn, unbilled_kw
+from optimizer.unknown_needs import in_turn
 
 # A schedule is kept while it gives at least this part of what a new one would give now.
 _GOOD_ENOUGH = 0.8
