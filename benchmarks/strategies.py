@@ -58,15 +58,14 @@ def otcsa(folder):
 
 
 def needs(folder):
-    for site, known in (("Caltech", "stated"),):
-        months = by_month(folder, site, known, "asap", "otcsa")
-        energy = [month["otcsa"].delivered_kwh / month["asap"].delivered_kwh for month in months]
-        delivered = total(months, "otcsa", "delivered_kwh") / total(months, "asap", "delivered_kwh")
-        saving = 1 - total(months, "otcsa", "cost") / total(months, "asap", "cost")
-        print(
-            f"{site}, needs {known}: {delivered:.1%} of asap's energy "
-            f"(worst month {min(energy):.1%}), bill {saving:.1%} lower"
-        )
+    months = by_month(folder, "Caltech", "stated", "asap", "otcsa")
+    energy = [month["otcsa"].delivered_kwh / month["asap"].delivered_kwh for month in months]
+    delivered = total(months, "otcsa", "delivered_kwh") / total(months, "asap", "delivered_kwh")
+    saving = 1 - total(months, "otcsa", "cost") / total(months, "asap", "cost")
+    print(
+        f"Caltech, needs stated: {delivered:.1%} of asap's energy "
+        f"(worst month {min(energy):.1%}), bill {saving:.1%} lower"
+    )
 
 
 def speed(folder):

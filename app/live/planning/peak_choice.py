@@ -15,6 +15,7 @@ import numpy as np
 
 from app.core.steps import Floats, Steps
 from app.live.planning.rehearsal import STEP_HOURS, Days, least_cost, most_power_kw, unmet_kwh
+from app.records.needs.priors import GOLDEN_RATIO
 from app.records.sessions.habits import DAY_STARTS, Habits
 from app.records.tariffs.billing import Peak
 from optimizer import Car
@@ -41,7 +42,6 @@ _TODAYS_PART = 0.14
 _UNFORESEEN_DAYS_PART, _BUSIER = 0.07, 1.2
 # With fewer, the peak would turn on the seconds between two arrivals.
 _DRAWS = 64
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ def _futures(cars: Sequence[Car]) -> Days:
     for at, car in enumerate(cars):
         if (outcomes := car.outcomes) is not None:
             by_haste = np.argsort(outcomes.stay_hours - outcomes.need_kwh / car.max_kw, kind="stable")
-            levels = ((np.arange(_DRAWS) + 0.5) / _DRAWS + at * _GOLDEN_RATIO) % 1
+            levels = ((np.arange(_DRAWS) + 0.5) / _DRAWS + at * GOLDEN_RATIO) % 1
             drawn = by_haste[np.searchsorted(np.cumsum(outcomes.chance[by_haste]), levels * outcomes.chance.sum())]
             stays[:, at], needs[:, at] = outcomes.stay_hours[drawn], outcomes.need_kwh[drawn]
     order = np.argsort(stays.mean(axis=0), kind="stable")

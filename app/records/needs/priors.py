@@ -14,8 +14,10 @@ from app.core.steps import Floats
 
 Usage = Literal["workplace", "depot", "residential", "public"]
 
+GOLDEN_RATIO = (5**0.5 - 1) / 2
+"""Steps of this size round a circle spread draws evenly, and give the same ones each time."""
+
 _DRAWS = 89
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def _drawn(cars: Cars) -> tuple[Floats, Floats]:
     """On a lattice, which covers the pairs more evenly than chance would."""
     steps = np.arange(_DRAWS) + 0.5
     first, second = (
-        np.array(list(map(NormalDist().inv_cdf, each))) for each in (steps / _DRAWS, steps * _GOLDEN_RATIO % 1)
+        np.array(list(map(NormalDist().inv_cdf, each))) for each in (steps / _DRAWS, steps * GOLDEN_RATIO % 1)
     )
     hours = np.maximum(cars.median_hours**0.5 + cars.hours_spread * first, 0.5) ** 2
     deviation = cars.correlation * first + (1 - cars.correlation**2) ** 0.5 * second

@@ -18,7 +18,7 @@ _SHORTEST_SECONDS, _LEAST_KWH = 180, 0.2
 _HEDGED = 0.6
 _NEAR_HOURS = 1.5
 NEAR_RATIO = 0.35
-OTHER_DAYS_WEIGHT = 0.25
+_OTHER_DAYS_WEIGHT = 0.25
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,6 @@ def _alike(history: History, record: Ints, local: datetime) -> Floats:
     hours_apart = np.abs((history.hour[record] - local.hour - local.minute / 60 + 12) % 24 - 12)
     same_kind = (history.weekday[record] >= 5) == (local.weekday() >= 5)
     weights: Floats = (np.exp(-0.5 * (hours_apart / _NEAR_HOURS) ** 2) + 0.01) * np.where(
-        same_kind, 1, OTHER_DAYS_WEIGHT
+        same_kind, 1, _OTHER_DAYS_WEIGHT
     )
     return weights

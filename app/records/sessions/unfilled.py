@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from app.core.visit import Visit
-from app.records.needs.priors import Prior
+from app.records.needs.priors import GOLDEN_RATIO, Prior
 
 # A stay counts as alike within about this ratio, as a logarithm.
 _NEAR_RATIO = 0.4
 _PRIOR_SESSIONS = 10
 # The largest needs are the likeliest never to be seen, so a car may also have wanted this many times what it got.
 _UNSEEN_RATIO, _UNSEEN_WEIGHT = 2.0, 0.5
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def with_needs_estimated(visits: Sequence[Visit], prior: Prior | None) -> list[Visit]:
@@ -37,10 +36,9 @@ def with_needs_estimated(visits: Sequence[Visit], prior: Prior | None) -> list[V
     for turn, at in enumerate(unfilled[np.argsort(-parts[unfilled], kind="stable")]):
         got = parts[at]
         alike = weight * (parts > got) * np.exp(-0.5 * ((log_hours - log_hours[at]) / _NEAR_RATIO) ** 2)
-        # Steps of the golden ratio spread the draws evenly, and give the same ones each time.
         drawn = np.quantile(
             np.append(parts, got * _UNSEEN_RATIO),
-            (0.5 + turn * _GOLDEN_RATIO) % 1,
+            (0.5 + turn * GOLDEN_RATIO) % 1,
             weights=np.append(alike, _UNSEEN_WEIGHT),
             method="inverted_cdf",
         )
