@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 settings = load_settings()
 app = make_celery(settings.need_redis_url())
+app.conf.worker_consumer = "workers.consumer:PromptConsumer"
 
 
 @setup_logging.connect

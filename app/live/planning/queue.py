@@ -1,11 +1,14 @@
 """Gets sites that are behind to a worker. Postgres says which they are, so the broker may lose anything."""
 
+import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
+from typing import Any
+from uuid import uuid4
 
 from celery import Celery
-from kombu import Connection
+from kombu import Connection, Consumer, Producer
 from kombu.exceptions import OperationalError
 from redis import RedisError
 from sqlalchemy import func, or_, select, update
@@ -19,6 +22,18 @@ REPLAY_TASK = "chargeloom.run_replay"
 QUEUE = "chargeloom"
 
 _ENQUEUE_AGAIN_AFTER = timedelta(seconds=5)
+_MOST_WAITING = 10_000
+_PING_SECONDS = 1.5
+
+_TRANSPORT = {
+    "socket_connect_timeout": 2,
+    "socket_timeout": 2,
+    "socket_keepalive": True,
+    # How often a worker looks for silence on the connections where it waits for tasks and for pings.
+    "health_check_interval": 2,
+    # Postgres has lost work enqueued again, so the broker need not keep a copy of what a worker has taken.
+    "ack_emulation": False,
+}
 
 
 class BrokerError(Exception):
@@ -36,7 +51,7 @@ def make_celery(redis_url: str | None) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_connection_timeout=2,
-        broker_transport_options={"socket_connect_timeout": 2, "socket_timeout": 5, "socket_keepalive": True},
+        broker_transport_options=_TRANSPORT,
     )
     return celery
 
@@ -62,19 +77,49 @@ def claim_sites_behind(db: Db) -> list[str]:
 
 
 def enqueue(celery: Celery, task: str, subjects: Sequence[str | int]) -> None:
+    """Leaves out what is in the queue already, so the queue stays short however long no worker runs."""
     with _broker(celery) as connection:
+        waiting = _waiting(connection)
         for subject in subjects:
-            celery.send_task(task, args=(subject,), connection=connection)
+            if (task, repr((subject,))) not in waiting:
+                celery.send_task(task, args=(subject,), connection=connection)
+
+
+def _waiting(connection: Connection) -> set[tuple[str, str]]:
+    """Each task in the queue, with its arguments. The queue itself is read, as a list beside it could go stale."""
+    channel: Any = connection.default_channel
+    with channel.conn_or_acquire() as redis:
+        _, messages = redis.pipeline().ltrim(QUEUE, 0, _MOST_WAITING - 1).lrange(QUEUE, 0, -1).execute()
+    waiting = set()
+    for message in messages:
+        with suppress(ValueError, LookupError, TypeError):
+            headers = json.loads(message)["headers"]
+            waiting.add((headers["task"], headers["argsrepr"]))
+    return waiting
 
 
 def worker_answers(celery: Celery) -> bool:
+    """Celery's own ping goes out on a pooled connection, and tries again for as long as the broker is silent."""
+    mailbox: Any = celery.control.mailbox
+    replies = mailbox.get_reply_queue()
+    reply_to = {"exchange": replies.exchange.name, "routing_key": replies.routing_key}
+    ping = {"method": "ping", "arguments": {}, "ticket": uuid4().hex, "reply_to": reply_to}
+    answers: list[object] = []
     with _broker(celery) as connection:
-        return bool(celery.control.broadcast("ping", reply=True, timeout=1.5, limit=1, connection=connection))
+        inbox = replies(connection.default_channel)
+        with Consumer(connection, [inbox], no_ack=True, on_message=answers.append):
+            # An answer that was left by an earlier ping says nothing of now.
+            inbox.purge()
+            Producer(connection).publish(ping, exchange=mailbox.exchange, declare=[mailbox.exchange])
+            with suppress(TimeoutError):
+                connection.drain_events(timeout=_PING_SECONDS)
+        inbox.delete()
+    return bool(answers)
 
 
 @contextmanager
 def _broker(celery: Celery) -> Iterator[Connection]:
-    """Fails at once if the broker is away, where Celery would wait for it."""
+    """A new connection, since a kept one may have gone silent. Fails at once where Celery would wait for the broker."""
     try:
         with celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
             connection.ensure_connection(max_retries=0)

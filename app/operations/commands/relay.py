@@ -16,14 +16,16 @@ from app.operations.commands.run import Errand
 from app.records.chargers.commands import COMMANDS, Answer, Facts
 
 _SPARE_SECONDS = 3.0
-_QUIET_SECONDS = 20.0
+_ECHO_EVERY_SECONDS = 2.0
+_SILENT_SECONDS = 4.0
 
 
 class Relay:
     def __init__(self, gateway_id: UUID, redis_url: str, perform: Callable[[Errand], Awaitable[Answer]]) -> None:
         self._id, self._perform = gateway_id, perform
         url = redis_url.replace("redis+socket://", "unix://").replace("?virtual_host=", "?db=")
-        self._redis: Redis = Redis.from_url(url, socket_connect_timeout=2, socket_timeout=5, health_check_interval=10)
+        self._redis: Redis = Redis.from_url(url, socket_connect_timeout=2, socket_timeout=_SILENT_SECONDS)
+        self._sending = asyncio.Lock()
         self._awaited: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._serving: set[asyncio.Task[None]] = set()
 
@@ -60,14 +62,19 @@ class Relay:
         return Answer.model_validate(reply["answer"])
 
     async def listen(self) -> None:
+        """When all is quiet it writes to itself, which shows whether either of its connections has gone silent."""
         try:
-            async with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
+            async with self._redis.pubsub() as channel:
                 await channel.subscribe(_channel(self._id))
-                while True:
-                    if message := await channel.get_message(timeout=_QUIET_SECONDS):
-                        self._take(json.loads(message["data"]))
+                while message := await channel.get_message(timeout=_SILENT_SECONDS):
+                    while message:
+                        if message["type"] == "message":
+                            self._take(json.loads(message["data"]))
+                        message = await channel.get_message(timeout=_ECHO_EVERY_SECONDS)
+                    await self._send(self._id, {"ticket": "echo"})
         except (RedisError, OSError) as error:
             raise BrokerError(f"the broker is not answering ({error})") from error
+        raise BrokerError("the broker is not answering (its connection has gone silent)")
 
     async def close(self) -> None:
         await self._redis.aclose()
@@ -94,7 +101,12 @@ class Relay:
             await self._send(UUID(letter["from"]), reply | {"ticket": letter["ticket"]})
 
     async def _send(self, gateway_id: UUID, letter: dict[str, Any]) -> int:
-        listeners: int = await self._redis.publish(_channel(gateway_id), json.dumps(letter))
+        """One at a time, so that the pool holds no spare connection that could go silent unseen."""
+        try:
+            async with asyncio.timeout(_SILENT_SECONDS), self._sending:
+                listeners: int = await self._redis.publish(_channel(gateway_id), json.dumps(letter))
+        except TimeoutError:
+            raise RedisError("its connection has gone silent") from None
         return listeners
 
 
