@@ -10,11 +10,12 @@ from sqlalchemy import select
 from app.api.access import Server
 from app.live.planning.queue import BrokerError, worker_answers
 from app.operations.runtime import Runtime
-from app.store.db import UNAVAILABLE
+from app.store.db import UNAVAILABLE, Database
 
 router = APIRouter(tags=["health"])
 
 _FRESH_SECONDS = 0.5
+_DATABASE_SECONDS = 2.0
 
 
 class Readiness(BaseModel):
@@ -37,6 +38,7 @@ class _Probe:
 
 
 _probe = _Probe()
+_queries: set[asyncio.Task[bool]] = set()
 
 
 @router.get("/healthz")
@@ -54,11 +56,27 @@ async def readyz(server: Server, response: Response) -> Readiness:
 
 
 async def _check(server: Runtime) -> Readiness:
+    database, (broker, worker) = await asyncio.gather(_database_answers(server.database), _broker_and_worker(server))
+    return Readiness(database=database, broker=broker, worker=worker)
+
+
+async def _database_answers(database: Database) -> bool:
+    """The query is left to run on when it is late, as that is how a silent connection is found and replaced."""
+
+    async def query() -> bool:
+        try:
+            return bool(await database.run(lambda db: db.scalar(select(1))))
+        except UNAVAILABLE:
+            return False
+
+    _queries.add(asking := asyncio.create_task(query()))
+    asking.add_done_callback(_queries.discard)
+    await asyncio.wait([asking], timeout=_DATABASE_SECONDS)
+    return asking.done() and asking.result() and database.is_listening
+
+
+async def _broker_and_worker(server: Runtime) -> tuple[bool, bool]:
     try:
-        database = bool(await server.database.run(lambda db: db.scalar(select(1))))
-    except UNAVAILABLE:
-        database = False
-    try:
-        return Readiness(database=database, broker=True, worker=await asyncio.to_thread(worker_answers, server.celery))
+        return True, await asyncio.to_thread(worker_answers, server.celery)
     except BrokerError:
-        return Readiness(database=database, broker=False, worker=False)
+        return False, False

@@ -107,8 +107,7 @@ def _run_server(settings: Settings, ports: "list[Port]", on_start: Callable[[str
 
     with transaction(settings.need_database_url()) as connection, Db(connection) as db, db.begin():
         key = keys.create_first_key(db) if settings.admin_key is None else None
-        if notice_a_restore(db, settings.clock.now()):
-            log.warning("this database was restored or moved: chargers count at their ratings until they reconnect")
+        notice_a_restore(db, settings.clock.now())
     if key is not None:
         print(f"Admin key, shown only this once: {key}")
     for warning in filter(None, (port.warning(settings) for port in ports)):

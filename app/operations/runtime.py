@@ -6,6 +6,7 @@ from celery import Celery
 
 from app.core.clock import Clock
 from app.core.settings import Settings
+from app.live.control.restored import notice_a_restore
 from app.live.planning.queue import make_celery
 from app.operations.notices.audience import Audience
 from app.records.access.throttle import Throttle
@@ -26,6 +27,5 @@ class Runtime:
 
     @classmethod
     def of(cls, settings: Settings) -> "Runtime":
-        return cls(
-            settings, settings.clock, Database(settings.need_database_url()), make_celery(settings.need_redis_url())
-        )
+        database = Database(settings.need_database_url(), lambda db: notice_a_restore(db, settings.clock.now()))
+        return cls(settings, settings.clock, database, make_celery(settings.need_redis_url()))

@@ -6,8 +6,6 @@ import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 
-import psycopg
-
 from app.live.planning import queue
 from app.operations.notices import watch
 from app.operations.runtime import Runtime
@@ -20,6 +18,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1.0
 _SWEEP_SECONDS = 1.0
+_PING_SECONDS = 2.0
 
 
 async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: float) -> None:
@@ -58,8 +57,8 @@ class Coordinator:
         self._changed, self._roll_at = asyncio.Event(), 0.0
 
     async def listen(self) -> None:
-        url = self._runtime.settings.need_database_url().replace("+psycopg", "", 1)
-        async with await psycopg.AsyncConnection.connect(url, autocommit=True, connect_timeout=5) as connection:
+        database = self._runtime.database
+        async with await database.connections.open_async(autocommit=True) as connection:
             for channel in (
                 on_commit.CHANNEL,
                 on_commit.PRESSING_CHANNEL,
@@ -70,10 +69,15 @@ class Coordinator:
             # Anything may have happened while nobody listened.
             self._wake_site(None, False)
             self._runtime.audience.tell(None)
-            while True:
-                async for notice in connection.notifies(timeout=30):
-                    self._hear(notice.channel, notice.payload)
-                await connection.execute("SELECT 1")
+            database.is_listening = True
+            try:
+                while True:
+                    async for notice in connection.notifies(timeout=_PING_SECONDS):
+                        self._hear(notice.channel, notice.payload)
+                    # Only a query can show that the connection has gone silent.
+                    await connection.execute("SELECT 1")
+            finally:
+                database.is_listening = False
 
     def _hear(self, channel: str, site_id: str) -> None:
         if channel == on_commit.OUTBOX_CHANNEL:

@@ -22,6 +22,7 @@ from sqlalchemy import (
     bindparam,
     cast,
     create_engine,
+    event,
     exc,
     func,
     literal,
@@ -33,6 +34,7 @@ from sqlalchemy.dialects.postgresql import Insert, insert
 from sqlalchemy.ext.asyncio import async_sessionmaker, create_async_engine
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
+from app.store.connections import Connections
 from app.store.models import Base
 
 Db = Session
@@ -44,26 +46,67 @@ T = TypeVar("T")
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
 """What a query raises when Postgres is down or busy, as opposed to the query being wrong."""
 
-# A process that hangs inside a transaction must not hold a site's lock for ever.
-_CONNECT = {"connect_timeout": 5, "options": "-c timezone=UTC -c idle_in_transaction_session_timeout=120s"}
-_ENGINE: dict[str, Any] = {"pool_pre_ping": True, "connect_args": _CONNECT, "json_deserializer": from_json}
+_ENGINE: dict[str, Any] = {"pool_pre_ping": True, "json_deserializer": from_json}
+# How long a transaction may stay idle. A worker solves inside one; a gateway's hold locks that chargers wait for.
+_IDLE_SECONDS, _BRIEF_IDLE_SECONDS = 120, 15
+_MOST_DEADLOCKS = 3
 
 
-def connect(url: str) -> Engine:
-    return create_engine(url, **_ENGINE)
+def connect(url: str, *, writes: bool = True) -> Engine:
+    connections, engine = Connections(url, _IDLE_SECONDS, writes=writes), create_engine(url, **_ENGINE)
+    event.listen(engine, "do_connect", lambda dialect, record, args, parameters: connections.open(**parameters))
+    return engine
+
+
+def hold_locks_briefly(db: Db) -> None:
+    """For a worker's transaction that chargers may wait for: Postgres ends it soon if the worker falls silent."""
+    db.execute(select(func.set_config("idle_in_transaction_session_timeout", f"{_BRIEF_IDLE_SECONDS}s", True)))
 
 
 class Database:
-    """Runs queries for asynchronous callers."""
+    """Runs queries for asynchronous callers.
 
-    def __init__(self, url: str) -> None:
-        self.engine = create_async_engine(url, pool_size=10, max_overflow=8, pool_timeout=10, **_ENGINE)
+    A new connection may lead to another server than the last one did, so `on_connect` is committed on it first.
+    """
+
+    def __init__(self, url: str, on_connect: Callable[[Db], object] | None = None) -> None:
+        self.connections, self._on_connect = Connections(url, _BRIEF_IDLE_SECONDS), on_connect
+        self.is_listening = False
+        """Whether this process would hear of a change that is committed now."""
+        self.engine = create_async_engine(
+            url,
+            pool_size=10,
+            max_overflow=8,
+            pool_timeout=10,
+            connect_args={"async_creator_fn": self.connections.open_async},
+            **_ENGINE,
+        )
         self._transactions = async_sessionmaker(self.engine, expire_on_commit=False)
 
     async def run(self, query: Callable[Concatenate[Db, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Run a function in a transaction of its own, which is committed before this returns."""
-        async with self._transactions.begin() as db:
-            return await db.run_sync(query, *args, **kwargs)
+        """Run a function in a transaction of its own, which is committed before this returns.
+
+        If Postgres rolls it back to break a deadlock, it is run again.
+        """
+
+        def transaction(db: Db) -> T:
+            while self._on_connect and "is_known" not in (connection := db.connection().info):
+                self._on_connect(db)
+                db.commit()
+                connection["is_known"] = True
+            result = query(db, *args, **kwargs)
+            db.commit()
+            return result
+
+        deadlocks = 0
+        while True:
+            try:
+                async with self._transactions() as db:
+                    return await db.run_sync(transaction)
+            except exc.OperationalError as error:
+                deadlocks += 1
+                if not isinstance(error.orig, psycopg.errors.DeadlockDetected) or deadlocks > _MOST_DEADLOCKS:
+                    raise
 
     async def copy(self, model: type[Base], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Adds many rows at once."""

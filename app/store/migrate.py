@@ -21,9 +21,9 @@ def _config() -> Config:
 
 
 @contextmanager
-def transaction(url: str) -> Iterator[Connection]:
+def transaction(url: str, *, writes: bool = True) -> Iterator[Connection]:
     """For work at start-up, where a database that is away is the operator's to hear about."""
-    engine = connect(url)
+    engine = connect(url, writes=writes)
     try:
         with engine.begin() as connection:
             yield connection

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, select
 
 from app.core.clock import Clock, moment
 from app.core.steps import ZERO
@@ -26,7 +26,7 @@ from app.records.sessions.history import History, load_visits
 from app.records.sites.tracking_settings import planning_strategy
 from app.records.tariffs.costs import load_costs
 from app.store import on_commit
-from app.store.db import Db, try_lock
+from app.store.db import Db, hold_locks_briefly, try_lock
 from app.store.models import Revision, Site, StoredPlan
 from optimizer.rounding import solve_beside_spare
 from optimizer.strategies import LOOK_AHEAD
@@ -45,6 +45,7 @@ def plan_site(engine: Engine, site_id: str, clock: Clock) -> None:
         draft = draft_plan(db, site_id, clock) if try_lock(db, f"plan {site_id}") else None
     if draft is not None:
         with Db(engine) as db, db.begin():
+            hold_locks_briefly(db)
             store_plan(db, draft)
 
 
@@ -108,6 +109,8 @@ def _foresight(db: Db, site: Site, now: float) -> Foresight | None:
 def store_plan(db: Db, draft: Draft) -> None:
     """An older plan never replaces a newer one."""
     plan = draft.plan
+    # The site before its revision, which is the order in which deleting the site locks them.
+    db.execute(select(Site.id).filter_by(id=plan.site_id).with_for_update(read=True, key_share=True))
     revision = db.get(Revision, plan.site_id, with_for_update=True)
     if revision is None or revision.planned_revision >= plan.revision:
         return

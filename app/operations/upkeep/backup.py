@@ -22,7 +22,7 @@ def back_up(url: str, path: Path) -> None:
     """One consistent snapshot, while the server runs. The file appears only once it is whole."""
     if path.exists():
         raise StartupError(f"{path} exists; choose another name")
-    with migrate.transaction(url) as connection:
+    with migrate.transaction(url, writes=False) as connection:
         if not inspect(connection).has_table("alembic_version"):
             raise StartupError("this database holds no Chargeloom tables")
         program = _program("pg_dump", connection)

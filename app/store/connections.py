@@ -1,0 +1,93 @@
+"""Opens connections to Postgres, directly or through a pooler, each with our settings and watched for silence."""
+
+from typing import Any, TypeVar
+from uuid import uuid4
+
+import psycopg
+from psycopg.abc import PQGen
+from sqlalchemy import make_url
+
+from app.store.silence import Line, Watch
+
+T = TypeVar("T")
+
+# The URL may say otherwise.
+_DEFAULTS: dict[str, Any] = {"application_name": "chargeloom", "connect_timeout": 5, "keepalives_idle": 30}
+# Made after connecting, as a pooler refuses them at start-up. With the last four, Postgres frees the locks of a
+# machine that has vanished.
+_SETTINGS = """
+    SET timezone = 'UTC'; SET idle_in_transaction_session_timeout = '{idle_seconds}s';
+    SET tcp_keepalives_idle = 5; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 4;
+    SET tcp_user_timeout = '15s'
+"""
+# Postgres keeps 63 bytes of an application's name.
+_LONGEST_PREFIX = 40
+
+
+class _Connection(psycopg.Connection[Any]):
+    line: Line
+
+    def wait(self, gen: PQGen[T], *args: Any, **kwargs: Any) -> T:
+        with self.line.timing(gen, self.pgconn) as timed:
+            return super().wait(timed, *args, **kwargs)
+
+    def close(self) -> None:
+        self.line.close()
+        super().close()
+
+
+class _AsyncConnection(psycopg.AsyncConnection[Any]):
+    line: Line
+
+    async def wait(self, gen: PQGen[T], *args: Any, **kwargs: Any) -> T:
+        with self.line.timing(gen, self.pgconn) as timed:
+            return await super().wait(timed, *args, **kwargs)
+
+    async def close(self) -> None:
+        self.line.close()
+        await super().close()
+
+
+class Connections:
+    """Postgres ends a transaction that stays idle for `idle_seconds`, so a process that hangs keeps no lock.
+
+    For a process that `writes`, a standby that has not been promoted counts as a database that is away.
+    """
+
+    def __init__(self, url: str, idle_seconds: int, *, writes: bool = True) -> None:
+        parsed = make_url(url)
+        defaults = _DEFAULTS | ({"target_session_attrs": "read-write"} if writes else {})
+        self._parameters = defaults | dict(parsed.get_dialect()().create_connect_args(parsed)[1])
+        self._parameters.pop("context", None)
+        self._settings = _SETTINGS.format(idle_seconds=idle_seconds).encode()
+        asking = self._parameters | {"connect_timeout": 3}
+        self._watch = Watch(lambda: psycopg.connect(autocommit=True, **asking))
+
+    def open(self, **more: Any) -> psycopg.Connection[Any]:
+        name = self._new_name()
+        connection = _Connection.connect(**self._parameters | more | {"application_name": name, "autocommit": True})
+        connection.line = self._watch.add(name)
+        try:
+            connection.execute(self._settings)
+            connection.set_autocommit(False)
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    async def open_async(self, *, autocommit: bool = False, **more: Any) -> psycopg.AsyncConnection[Any]:
+        name = self._new_name()
+        parameters = self._parameters | more | {"application_name": name, "autocommit": True}
+        connection = await _AsyncConnection.connect(**parameters)
+        connection.line = self._watch.add(name)
+        try:
+            await connection.execute(self._settings)
+            await connection.set_autocommit(autocommit)
+        except BaseException:
+            await connection.close()
+            raise
+        return connection
+
+    def _new_name(self) -> str:
+        plain = "".join(each for each in str(self._parameters["application_name"]) if " " <= each <= "~")
+        return f"{plain[:_LONGEST_PREFIX]} {uuid4().hex[:16]}"
