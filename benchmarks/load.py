@@ -157,26 +157,27 @@ class Light(asyncio.Protocol):
 
 
 async def make_sites(api, sites, chargers_each, amps_each=8, **more):
-    """Their chargers are written straight to the database, all with one password."""
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    allow_many_sockets()
     names = [await api.site(chargers_each * amps_each, **more) for _ in range(sites)]
     for site in names:
         await api.ok("PUT", f"/sites/{site}/tariff", TARIFF)
-    fleet, hashed = (
-        {site: [Light(f"{site}-{at}", api.server.port) for at in range(chargers_each)] for site in names},
-        hash_password(PASSWORD),
-    )
-    with Db(engine := connect(database_url(api.server))) as db, db.begin():
-        for site, chargers in fleet.items():
-            for each in chargers:
-                connector = Connector(id=1, kind="ac", max_amps=32, min_amps=6, phases=3, line_to_line=False)
-                db.add(
-                    Charger(
-                        id=each.name, site_id=site, security_profile=1, password_hash=hashed, connectors=[connector]
-                    )
-                )
-    engine.dispose()
+    fleet = {site: [Light(f"{site}-{at}", api.server.port) for at in range(chargers_each)] for site in names}
+    register(database_url(api.server), {each.name: site for site, chargers in fleet.items() for each in chargers})
     return fleet
+
+
+def allow_many_sockets():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+
+
+def register(url, sites_by_charger):
+    """Writes chargers straight to the database, all with one password."""
+    hashed = hash_password(PASSWORD)
+    with Db(engine := connect(url)) as db, db.begin():
+        for name, site in sites_by_charger.items():
+            connector = Connector(id=1, kind="ac", max_amps=32, min_amps=6, phases=3, line_to_line=False)
+            db.add(Charger(id=name, site_id=site, security_profile=1, password_hash=hashed, connectors=[connector]))
+    engine.dispose()
 
 
 def database_url(server):

@@ -25,8 +25,7 @@ from simulator.station import Car, Outlet, Station
 Manner = Literal["accept", "reject", "ignore", "apply silently", "answer late"]
 
 _CALL_SECONDS = 30
-_RETRY_SECONDS = 0.5
-_TICK_SECONDS = 0.1
+_RESET_SECONDS = 0.5
 _HEARTBEAT_SECONDS = 120
 _SUMMONED_KWH = 30
 _PROFILE_ACTIONS = ("SetChargingProfile", "ClearChargingProfile")
@@ -66,6 +65,9 @@ class VirtualCharger:
     """As most real ones do. The car stays plugged in, and a remote start takes it up again."""
     firmware: Firmware | None = None
     """Its faults in what it says, where the station's quirks are in what it does."""
+    retry_seconds: float = 0.5
+    tick_seconds: float = 0.1
+    """How often it looks at its cars. Thousands of chargers in one process need more."""
 
     def __post_init__(self) -> None:
         self._messages = MESSAGES[self.station.version]
@@ -159,7 +161,7 @@ class VirtualCharger:
                 if self.now() >= self._back_at:
                     with suppress(OSError, WebSocketException):
                         await self._connect()
-                await asyncio.sleep(_RETRY_SECONDS)
+                await asyncio.sleep(self.retry_seconds)
 
     async def _connect(self) -> None:
         credentials = base64.b64encode(f"{self.id}:{self.password}".encode()).decode()
@@ -187,7 +189,7 @@ class VirtualCharger:
     async def _speak(self, socket: ClientConnection) -> None:
         with suppress(WebSocketException):
             while self._owes_boot and await self._call(socket, self._messages.boot()) is None:
-                await asyncio.sleep(_RETRY_SECONDS)
+                await asyncio.sleep(self.retry_seconds)
             for outlet in self.station.outlets:
                 self._report_status(outlet.id)
             self._owes_boot = False
@@ -208,7 +210,7 @@ class VirtualCharger:
             if not first.messages:
                 self._queue.popleft()
             elif await self._call(socket, first.messages[0]) is None:
-                await asyncio.sleep(_RETRY_SECONDS)
+                await asyncio.sleep(self.retry_seconds)
             else:
                 self.acknowledged.append(first.messages.pop(0))
 
@@ -275,7 +277,7 @@ class VirtualCharger:
             if outlets := [each for each in outlets if each.transaction == str(request["transactionId"])]:
                 self.unplug(outlets[0].id)
         elif action == "Reset":
-            asyncio.get_running_loop().call_later(_RETRY_SECONDS, self._reset)
+            asyncio.get_running_loop().call_later(_RESET_SECONDS, self._reset)
         elif action == "TriggerMessage" and self.takes_triggers:
             named = request.get("connectorId", request.get("evse", {}).get("id"))
             asked = [each for each in outlets if named in (None, each.id)]
@@ -301,7 +303,7 @@ class VirtualCharger:
 
     async def _watch_outlets(self) -> None:
         while True:
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(self.tick_seconds)
             if self._transactions:
                 self.station.advance(self.now())
             for outlet_id, transaction in list(self._transactions.items()):

@@ -37,9 +37,15 @@ class Deployment:
         self.postgres_port, self.redis_port, self.port = free_port(), free_port(), free_port()
         self.url, self.ws_url = f"http://127.0.0.1:{self.port}", f"ws://127.0.0.1:{self.port}/ocpp"
         self._folder = Path(tempfile.mkdtemp())
+        self.routes = {"postgres:5432": self.postgres_port, "redis:6379": self.redis_port}
+        """The port at which our processes find each server. A test may put a link or a pooler in between."""
+        # Postgres and PgBouncer refuse to run as root.
+        self._owner = {"user": "nobody"} if os.geteuid() == 0 else {}
+        if self._owner:
+            os.chown(self._folder, pwd.getpwnam("nobody").pw_uid, -1)
 
     def env(self, service):
-        hosts = {"postgres:5432": f"127.0.0.1:{self.postgres_port}", "redis:6379": f"127.0.0.1:{self.redis_port}"}
+        hosts = {host: f"127.0.0.1:{port}" for host, port in self.routes.items()}
         given = {
             name: re.sub("|".join(hosts), lambda match: hosts[match[0]], value)
             for name, value in self.services[service]["environment"].items()
@@ -59,29 +65,59 @@ class Deployment:
     def add_worker(self, name="worker"):
         self._start(name, self.services["worker"]["command"])
 
-    def connect(self):
-        password = SECRETS["POSTGRES_PASSWORD"]
-        return psycopg.connect(host="127.0.0.1", port=self.postgres_port, user="chargeloom", password=password)
+    def connect(self, port=None, **more):
+        login = {"user": "chargeloom", "password": SECRETS["POSTGRES_PASSWORD"]}
+        return psycopg.connect(host="127.0.0.1", port=port or self.postgres_port, **login, **more)
 
     def up(self):
-        # Postgres refuses to run as root.
-        owner = {"user": "nobody"} if os.geteuid() == 0 else {}
+        self.start_servers()
+        self.start_chargeloom()
+
+    def start_servers(self):
         (password := self._folder / "password").write_text(SECRETS["POSTGRES_PASSWORD"])
-        if owner:
-            os.chown(self._folder, pwd.getpwnam("nobody").pw_uid, -1)
-        data = self._folder / "data"
-        initdb = [self._postgres_bin / "initdb", "-D", data, "-U", "chargeloom", "-E", "UTF8", "-A", "scram-sha-256"]
-        subprocess.run([*initdb, "--pwfile", password], check=True, capture_output=True, cwd=self._folder, **owner)
-        listening = ["-h", "127.0.0.1", "-p", str(self.postgres_port)]
-        self._start("postgres", [self._postgres_bin / "postgres", "-D", data, "-k", "", *listening], **owner)
+        self._run_program(
+            "initdb", "-D", "postgres", "-U", "chargeloom", "-E", "UTF8", "-A", "scram-sha-256", "--pwfile", password
+        )
+        self._start_postgres("postgres", self.postgres_port)
         self._start("redis", [*self.services["redis"]["command"], "--bind", "127.0.0.1", "--port", self.redis_port])
-        self.processes["postgres"].wait_for("ready to accept")
-        createdb = [self._postgres_bin / "createdb", *listening, "-U", "chargeloom", "chargeloom"]
-        subprocess.run(createdb, check=True, env=self.env("migrate"))
+        self._run_program("createdb", "-h", "127.0.0.1", "-p", self.postgres_port, "-U", "chargeloom", "chargeloom")
+
+    def start_chargeloom(self):
         subprocess.run(self.services["migrate"]["command"], check=True, env=self.env("migrate"), cwd=self._folder)
         self.add_gateway(port=self.port)
         self.add_worker()
         wait_until(self.is_ready)
+
+    def _run_program(self, name, *arguments):
+        command = [self._postgres_bin / name, *map(str, arguments)]
+        env = environment() | {"PGPASSWORD": SECRETS["POSTGRES_PASSWORD"]}
+        subprocess.run(command, check=True, capture_output=True, cwd=self._folder, env=env, **self._owner)
+
+    def _start_postgres(self, name, port):
+        listening = ["-k", "", "-h", "127.0.0.1", "-p", port]
+        self._start(name, [self._postgres_bin / "postgres", "-D", self._folder / name, *listening], **self._owner)
+        self.processes[name].wait_for("ready to accept")
+
+    def add_standby(self, primary_port, port):
+        """It streams from the primary, which it reaches at `primary_port`."""
+        primary = ["-h", "127.0.0.1", "-p", primary_port, "-U", "chargeloom"]
+        self._run_program("pg_basebackup", *primary, "-D", "postgres-standby", "-R", "-c", "fast", "--no-sync")
+        self._start_postgres("postgres-standby", port)
+
+    def add_pooler(self):
+        """PgBouncer in session mode. Gives its port."""
+        if not (program := shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")):
+            unavailable("PgBouncer")
+        port = free_port()
+        (self._folder / "users").write_text(f'"chargeloom" "{SECRETS["POSTGRES_PASSWORD"]}"\n')
+        (self._folder / "pgbouncer.ini").write_text(
+            f"[databases]\nchargeloom = host=127.0.0.1 port={self.postgres_port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "pool_mode = session\ndefault_pool_size = 30\nauth_type = scram-sha-256\nauth_file = users\n"
+        )
+        self._start("postgres-pooler", [program, "pgbouncer.ini"], **self._owner)
+        self.processes["postgres-pooler"].wait_for("process up")
+        return port
 
     def is_ready(self):
         try:

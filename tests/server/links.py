@@ -22,10 +22,11 @@ class Link:
     def __init__(self, target):
         self.target, self._is_cut, self._connections, self._tasks = target, False, set(), set()
         self._loop = asyncio.new_event_loop()
-        self._listener = self._loop.run_until_complete(asyncio.start_server(self._serve, "127.0.0.1", 0))
-        self.port = self._listener.sockets[0].getsockname()[1]
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        listening = asyncio.start_server(self._serve, "127.0.0.1", 0)
+        self._listener = asyncio.run_coroutine_threadsafe(listening, self._loop).result()
+        self.port = self._listener.sockets[0].getsockname()[1]
 
     def forget(self, that_sent=b""):
         """The open connections go silent for good, or those that began with these bytes. New ones work."""
