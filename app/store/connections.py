@@ -57,16 +57,16 @@ class Connections:
     def __init__(self, url: str, idle_seconds: int, *, writes: bool = True) -> None:
         parsed = make_url(url)
         defaults = _DEFAULTS | ({"target_session_attrs": "read-write"} if writes else {})
-        self._parameters = defaults | dict(parsed.get_dialect()().create_connect_args(parsed)[1])
+        self._parameters: dict[str, Any] = defaults | dict(parsed.get_dialect()().create_connect_args(parsed)[1])
         self._parameters.pop("context", None)
         self._settings = _SETTINGS.format(idle_seconds=idle_seconds).encode()
-        asking = self._parameters | {"connect_timeout": 3}
+        asking: dict[str, Any] = self._parameters | {"connect_timeout": 3}
         self._watch = Watch(lambda: psycopg.connect(autocommit=True, **asking))
 
     def open(self, **more: Any) -> psycopg.Connection[Any]:
-        name = self._new_name()
-        connection = _Connection.connect(**self._parameters | more | {"application_name": name, "autocommit": True})
-        connection.line = self._watch.add(name)
+        parameters = self._named(more)
+        connection = _Connection.connect(autocommit=True, **parameters)
+        connection.line = self._watch.add(parameters["application_name"])
         try:
             connection.execute(self._settings)
             connection.set_autocommit(False)
@@ -76,10 +76,9 @@ class Connections:
         return connection
 
     async def open_async(self, *, autocommit: bool = False, **more: Any) -> psycopg.AsyncConnection[Any]:
-        name = self._new_name()
-        parameters = self._parameters | more | {"application_name": name, "autocommit": True}
-        connection = await _AsyncConnection.connect(**parameters)
-        connection.line = self._watch.add(name)
+        parameters = self._named(more)
+        connection = await _AsyncConnection.connect(autocommit=True, **parameters)
+        connection.line = self._watch.add(parameters["application_name"])
         try:
             await connection.execute(self._settings)
             await connection.set_autocommit(autocommit)
@@ -88,6 +87,7 @@ class Connections:
             raise
         return connection
 
-    def _new_name(self) -> str:
+    def _named(self, more: dict[str, Any]) -> dict[str, Any]:
+        """The parameters of a new connection, with a name that no other has."""
         plain = "".join(each for each in str(self._parameters["application_name"]) if " " <= each <= "~")
-        return f"{plain[:_LONGEST_PREFIX]} {uuid4().hex[:16]}"
+        return self._parameters | more | {"application_name": f"{plain[:_LONGEST_PREFIX]} {uuid4().hex[:16]}"}
