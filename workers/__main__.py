@@ -2,6 +2,12 @@
 
 import sys
 
-from workers.tasks import app
+from app.core.errors import StartupError
+
+try:
+    from workers.tasks import app
+except StartupError as error:
+    print(f"chargeloom: {error}", file=sys.stderr)
+    sys.exit(2)
 
 app.start(["--quiet", "worker", *sys.argv[1:]])

@@ -6,6 +6,8 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from kombu import Connection
 
+from app.live.planning.queue import explain
+
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1
@@ -20,7 +22,7 @@ class PromptConsumer(Consumer):
         def tell(error: Exception, _: float) -> None:
             if str(error) not in told:
                 told.add(str(error))
-                log.warning("the worker is held up: the broker is not answering (%s)", error)
+                log.warning("the worker is held up: %s", explain(error))
 
         conn.ensure_connection(
             tell, interval_start=_RETRY_SECONDS, interval_step=0, interval_max=_RETRY_SECONDS, callback=maybe_shutdown

@@ -13,6 +13,7 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 from sqlalchemy import func, or_, select, update
 
+from app.core.broker_url import HOW_TO_TRUST, split_tls
 from app.store import on_commit
 from app.store.db import Db
 from app.store.models import Revision
@@ -40,9 +41,19 @@ class BrokerError(Exception):
     pass
 
 
+def explain(error: Exception) -> str:
+    """Why the broker cannot be used, from what one of its clients raised."""
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        advice = f"CHARGELOOM_REDIS_URL must have a host name that the certificate lists; {HOW_TO_TRUST}"
+        return f"the broker's certificate is refused ({error}). {advice}"
+    return f"the broker is not answering ({error})"
+
+
 def make_celery(redis_url: str | None) -> Celery:
-    celery = Celery("chargeloom", broker=redis_url, set_as_current=False)
+    url, tls = split_tls(redis_url) if redis_url else (None, {})
+    celery = Celery("chargeloom", broker=url, set_as_current=False)
     celery.conf.update(
+        broker_use_ssl=tls or False,
         task_default_queue=QUEUE,
         control_exchange=QUEUE,
         task_ignore_result=True,
@@ -125,4 +136,4 @@ def _broker(celery: Celery) -> Iterator[Connection]:
             connection.ensure_connection(max_retries=0)
             yield connection
     except (OperationalError, RedisError, OSError) as error:
-        raise BrokerError(f"the broker is not answering ({error})") from error
+        raise BrokerError(explain(error)) from error

@@ -11,7 +11,8 @@ from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from app.core import errors
-from app.live.planning.queue import BrokerError
+from app.core.broker_url import split_tls
+from app.live.planning.queue import BrokerError, explain
 from app.operations.commands.run import Errand
 from app.records.chargers.commands import COMMANDS, Answer, Facts
 
@@ -23,8 +24,8 @@ _SILENT_SECONDS = 4.0
 class Relay:
     def __init__(self, gateway_id: UUID, redis_url: str, perform: Callable[[Errand], Awaitable[Answer]]) -> None:
         self._id, self._perform = gateway_id, perform
-        url = redis_url.replace("redis+socket://", "unix://").replace("?virtual_host=", "?db=")
-        self._redis: Redis = Redis.from_url(url, socket_connect_timeout=2, socket_timeout=_SILENT_SECONDS)
+        url, tls = split_tls(redis_url.replace("redis+socket://", "unix://").replace("?virtual_host=", "?db="))
+        self._redis: Redis = Redis.from_url(url, socket_connect_timeout=2, socket_timeout=_SILENT_SECONDS, **tls)
         self._sending = asyncio.Lock()
         self._awaited: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._serving: set[asyncio.Task[None]] = set()
@@ -73,7 +74,7 @@ class Relay:
                         message = await channel.get_message(timeout=_ECHO_EVERY_SECONDS)
                     await self._send(self._id, {"ticket": "echo"})
         except (RedisError, OSError) as error:
-            raise BrokerError(f"the broker is not answering ({error})") from error
+            raise BrokerError(explain(error)) from error
         raise BrokerError("the broker is not answering (its connection has gone silent)")
 
     async def close(self) -> None:
