@@ -26,6 +26,7 @@ import psutil
 import uvloop
 
 from benchmarks.soak_fleet import SoakFleet
+from tests.fleet import Fleet, limit
 from tests.harness import Operator, eventually, wait_until
 from tests.server.deployment import SECRETS, Deployment
 from tests.server.links import Link
@@ -73,28 +74,50 @@ class Trouble:
             charger.go_online()
 
 
-async def serves_again(api, gateways, site, amps):
-    """A change is stored and planned, and then both gateways say that they are ready."""
+class Probe:
+    """A site of its own behind one gateway, with a car that takes all there is and a reading every second."""
 
-    async def planned():
-        with suppress(httpx.TransportError):
-            await api.site(amps, site)
-            is_planned = (await api.ok("GET", f"/sites/{site}/plan"))["up_to_date"]
-            return is_planned and all([(await api.get(f"{each.url}/readyz")).is_success for each in gateways])
+    async def open(self, gateway):
+        self._api = Operator(gateway)
+        self._fleet = Fleet(self._api)
+        self._site = await self._fleet.site(32)
+        self._charger = await self._fleet.car(self._site, 900, 24, behaviour={"sample_seconds": 1.1})
+        return self
 
-    await eventually(planned, 150)
+    async def is_served(self, amps):
+        """Waits until a new capacity is planned and obeyed, a reading is acknowledged, and the gateway is ready."""
+        api, charger = self._api, self._charger
+        charger.acknowledged.clear()
+
+        async def served():
+            with suppress(httpx.TransportError):
+                await api.site(amps, self._site)
+                return (
+                    limit(charger) == amps
+                    and charger.acknowledged
+                    and (await api.ok("GET", f"/sites/{self._site}/plan"))["up_to_date"]
+                    and (await api.get(f"{api.server.url}/readyz")).is_success
+                )
+
+        await eventually(served, 150)
+
+    async def close(self):
+        await self._fleet.close()
+        await self._api.aclose()
 
 
-async def make_trouble(trouble, api, gateways, options, recoveries):
-    site, began = await api.site(), time.monotonic()
+async def make_trouble(trouble, gateways, options, recoveries):
+    began, probes = time.monotonic(), [await Probe().open(each) for each in gateways]
     turns = range(1, int(options.minutes * 60 / options.every_seconds))
     for turn, (name, cause) in zip(turns, itertools.cycle(trouble.kinds.items()), strict=False):
         await asyncio.sleep(began + turn * options.every_seconds - time.monotonic())
         await cause()
         mended = time.monotonic()
-        await serves_again(api, gateways, site, 32 + turn)
+        await asyncio.gather(*(each.is_served(10 + turn % 21) for each in probes))
         recoveries[name].append(time.monotonic() - mended)
         print(f"{name}: served again in {recoveries[name][-1]:.1f} s", flush=True)
+    for probe in probes:
+        await probe.close()
 
 
 def memory_mb(deployment, name):
@@ -164,7 +187,7 @@ async def soak(deployment, links, options):
         print(f"{len(fleet.chargers):,} chargers are in service", flush=True)
         async with asyncio.TaskGroup() as tasks:
             visits = [tasks.create_task(fleet.visits(each)) for each in fleet.chargers]
-            tasks.create_task(make_trouble(Trouble(deployment, fleet, *links), api, gateways, options, recoveries))
+            tasks.create_task(make_trouble(Trouble(deployment, fleet, *links), gateways, options, recoveries))
             await watch(deployment, fleet, options.minutes, memory)
             for task in visits:
                 task.cancel()
