@@ -47,7 +47,7 @@ def _filled(values: ArrayLike, count: int) -> Floats:
 class LinearProgram:
     def __init__(self, deadline: float) -> None:
         """`deadline` is on the `time.monotonic` scale."""
-        self._deadline = deadline
+        self._deadline, self._has_binaries = deadline, False
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
@@ -61,6 +61,7 @@ class LinearProgram:
     def add_binaries(self, count: int) -> Ints:
         """The search is limited by nodes and not by time, so that it gives the same answer on any machine."""
         columns = self.add_columns(count, upper=1.0)
+        self._has_binaries |= count > 0
         self._highs.changeColsIntegrality(count, columns.astype(np.int32), np.ones(count, dtype=np.uint8))
         for option, value in _MIP_OPTIONS.items():
             self._highs.setOptionValue(option, value)
@@ -133,8 +134,9 @@ class LinearProgram:
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
             raise SolverError("the time limit was reached")
-        # HiGHS counts its limit over every run of the model.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
+        # HiGHS's simplex counts its limit over every run of the model. Its search over integers counts each run anew.
+        counted = 0.0 if self._has_binaries else self._highs.getRunTime()
+        self._highs.setOptionValue("time_limit", counted + seconds)
         self._highs.setOptionValue("simplex_strategy", simplex)
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()

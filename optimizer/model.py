@@ -1,6 +1,5 @@
 """The linear model of a site, shared by the optimising strategies."""
 
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +13,7 @@ from optimizer.problem import Floats, Ints, Problem
 from optimizer.rules import least_laxity
 from optimizer.shortfall import share_fairly
 from optimizer.storage import Storage
+from optimizer.time_limit import deadline_in
 
 # Prices are scaled up to this, so that the earliness term is far below any real price step and still far above
 # the solver's tolerance.
@@ -33,7 +33,7 @@ class ChargingModel:
     def __init__(self, problem: Problem, deadline: float | None = None, metered_in: Ints | None = None) -> None:
         """`metered_in` numbers the interval of each slot, where peaks are billed on means over several slots."""
         self.problem = problem
-        self.deadline = time.monotonic() + problem.time_limit_seconds if deadline is None else deadline
+        self.deadline = deadline_in(problem.time_limit_seconds) if deadline is None else deadline
         self.lp = LinearProgram(self.deadline)
         cars, slots = problem.shape
 

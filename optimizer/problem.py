@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from optimizer.battery import EFFICIENCY, Battery, Taper
 from optimizer.preferences import ParetoSettings
+from optimizer.time_limit import PLAN_SECONDS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -153,7 +154,8 @@ class Problem:
     """Only strategies that look ahead use them."""
     setpoint_kw: Floats | None = None
     """The cars' load that `tracking` is to follow."""
-    time_limit_seconds: float = 20.0
+    time_limit_seconds: float = PLAN_SECONDS
+    """For the whole of a plan."""
     search_seconds: float = 2.5
     """How long a strategy that improves a plan step by step may go on."""
     generation_kw: Floats | float = 0.0

@@ -1,6 +1,5 @@
 """The site's constraints and its bill in cvxpy, to which a strategy adds its objective."""
 
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -14,6 +13,7 @@ from optimizer.feasibility import cleaned, energy_faults, faults
 from optimizer.lp import InfeasibleError, SolverError
 from optimizer.plan import Plan
 from optimizer.problem import Problem
+from optimizer.time_limit import deadline_in
 from optimizer.unmet import fair_plan
 
 _MOST_ROUNDS = 4
@@ -55,7 +55,7 @@ class Model:
 
         Raises `SolverError` if there is none, or if none is found within the problem's time limit.
         """
-        deadline = time.monotonic() + self.problem.time_limit_seconds
+        deadline = deadline_in(self.problem.time_limit_seconds)
         goal, own = _as_goal(objective), _as_constraints(constraints)
         self.bound, self.is_optimal = None, False
         if not self.problem.plannable.any():

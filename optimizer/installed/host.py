@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from optimizer import time_limit
 from optimizer.installed.catalogue import GROUP
 from optimizer.installed.changes import changed_part
 from optimizer.installed.messages import receive, send
@@ -44,7 +45,8 @@ def serve(link: socket.socket, target: str) -> None:
 
 def _answer(strategy: Callable[[Problem], object], question: bytes) -> dict[str, object]:
     problem = pickle.loads(question)
-    plan = strategy(problem)
+    with time_limit.within(problem.time_limit_seconds):
+        plan = strategy(problem)
     # The planner's own problem is safe, but a plan for a changed one answers another question.
     if part := changed_part(problem, pickle.loads(question), "problem"):
         return _failure(f"it changed {part}; it must work on a copy")

@@ -16,10 +16,12 @@ import threading
 import time
 from collections import deque
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from optimizer import time_limit
 from optimizer.installed.catalogue import Entry
 from optimizer.installed.messages import receive, send
 from optimizer.lp import SolverError
@@ -107,13 +109,15 @@ class _Runner:
         self.process: _Process | None = None
         self._losses: deque[tuple[float, str]] = deque(maxlen=MOST_LOSSES)
 
-    def ask(self, question: bytes, limit_seconds: float) -> dict[str, Any]:
+    def ask(self, question: bytes, limit_seconds: float, left_seconds: float) -> dict[str, Any]:
         if len(self._losses) == MOST_LOSSES and time.monotonic() < self._losses[0][0] + LOSSES_WITHIN_SECONDS:
             lately = f"{MOST_LOSSES} failures in {LOSSES_WITHIN_SECONDS / 60:g} minutes"
             raise SolverError(f"it is set aside after {lately}; the last time, {self._losses[-1][1]}")
         try:
             if_late = f"it overran the time limit of {limit_seconds:g} s, and was stopped"
-            return self._started().exchange(question, limit_seconds + GRACE_SECONDS, if_late)
+            with time_limit.not_counted():
+                process = self._started()
+            return process.exchange(question, left_seconds + GRACE_SECONDS, if_late)
         except BaseException as error:
             # After Ctrl-C too, or the late answer would be taken for that of the next problem.
             self.stop()
@@ -147,18 +151,27 @@ def ask(entry: Entry, problem: Problem) -> Floats:
     """The power that the strategy plans, unchecked. Raises `SolverError` if it gives none."""
     if entry.name in os.environ.get(_CALLERS, "").split():
         raise SolverError("it calls itself")
+    left_seconds = _left_seconds(problem)
     try:
-        question = pickle.dumps(problem)
+        question = pickle.dumps(replace(problem, time_limit_seconds=left_seconds))
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise SolverError(f"the problem cannot be sent to its process: {error}") from None
     if (known := _runners.get(entry.name)) and known.entry != entry:
         stop(entry.name)
     runner = _runners.setdefault(entry.name, _Runner(entry))
     with runner.lock:
-        answer = runner.ask(question, problem.time_limit_seconds)
+        answer = runner.ask(question, problem.time_limit_seconds, left_seconds)
     if "error" in answer:
         raise SolverError(answer["error"])
     return np.array(answer["power_kw"], dtype=float).reshape(answer["shape"])
+
+
+def _left_seconds(problem: Problem) -> float:
+    """A plan may ask a strategy more than once, and may have solved other things first."""
+    left_seconds = time_limit.deadline_in(problem.time_limit_seconds) - time.monotonic()
+    if left_seconds <= 0 < problem.time_limit_seconds:
+        raise SolverError("the time limit was reached")
+    return max(0.0, left_seconds)
 
 
 def stop(name: str) -> None:

@@ -19,6 +19,7 @@ from optimizer.plan import Front
 from optimizer.preferences import Objective
 from optimizer.problem import Floats, Problem
 from optimizer.rules import asap
+from optimizer.time_limit import deadline_in
 
 # Roughly what a solved point and a generation take, in seconds: a fixed part, and a part for each car in each slot.
 _POINT_SECONDS, _GENERATION_SECONDS = (2e-3, 3e-5), (6e-3, 3e-5)
@@ -30,7 +31,7 @@ _BLENDED_CELLS = 3_000_000
 
 def find_front(problem: Problem, seconds: float, generations: int = _MOST_GENERATIONS) -> Front:
     """A front's schedules all give each car the same energy: its need, or its fair share of what there is."""
-    names, until = objectives.chosen(problem), time.monotonic() + _OVERRUN * seconds + 0.5
+    names, until = objectives.chosen(problem), deadline_in(_OVERRUN * seconds + 0.5)
     model = ChargingModel(problem)
     model.minimise_bill()
     paths = Paths(problem, model.energy_kwh)

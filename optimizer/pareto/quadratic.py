@@ -47,7 +47,10 @@ class QuadraticProgram:
             cones = [clarabel.ZeroConeT(len(self._equal)), clarabel.NonnegativeConeT(len(limits) - len(self._equal))]
             self._solver = clarabel.DefaultSolver(hessian, costs, self._matrix, limits, cones, settings)
         else:
-            self._solver.update(P=curvature.tolist(), q=costs.tolist(), b=limits.tolist())
+            # Clarabel gives each solve the whole of its limit.
+            settings = self._solver.get_settings()
+            settings.time_limit = seconds
+            self._solver.update(P=curvature.tolist(), q=costs.tolist(), b=limits.tolist(), settings=settings)
         answer = self._solver.solve()
         if "Infeasible" in str(answer.status):
             raise InfeasibleError("the problem is infeasible")

@@ -9,6 +9,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from optimizer import time_limit
 from optimizer.installed import catalogue, installed_strategy
 from optimizer.lp import SolverError
 from optimizer.peak_target import within_target
@@ -91,7 +92,8 @@ def solve(problem: Problem, strategy: str = DEFAULT_STRATEGY) -> Plan:
     name = str(check_strategy(strategy))
     started = time.perf_counter()
     try:
-        plan = replace(_plan(problem, name), strategy=name)
+        with time_limit.within(problem.time_limit_seconds):
+            plan = replace(_plan(problem, name), strategy=name)
     except SolverError as error:
         plan = replace(least_laxity(problem), strategy="least-laxity", fallback_reason=f"{name} gave no plan: {error}")
     if not fallbacks.count(plan) and plan.fallback_reason:

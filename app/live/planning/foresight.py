@@ -1,6 +1,7 @@
 """What a site's past says of the cars still to come: today's as scenarios, and later days' as a peak outlook."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
@@ -12,7 +13,7 @@ import numpy as np
 from app.core.steps import Floats, Steps
 from app.records.sessions.history import History
 from app.records.tariffs.billing import Peak
-from optimizer import Car, DemandCharge, Problem, Scenario
+from optimizer import Car, DemandCharge, Problem, Scenario, SolverError, time_limit
 from optimizer.hindsight import peak_outlook, wanted_peaks_kw
 
 PAST_DAYS = 42
@@ -51,10 +52,13 @@ class Foresight:
         scenarios = self._scenarios(now)
         if not scenarios:
             return problem
-        charges = [
-            replace(charge, outlook=self._outlook(now, peak, prices, base_load_kw))
-            for charge, peak in zip(problem.demand_charges, peaks, strict=True)
-        ]
+        charges = list(problem.demand_charges)
+        # The plan can do without outlooks. The past days that were solved in time are kept for the next one.
+        with time_limit.within(problem.time_limit_seconds / 2), suppress(SolverError):
+            charges = [
+                replace(charge, outlook=self._outlook(now, peak, prices, base_load_kw))
+                for charge, peak in zip(charges, peaks, strict=True)
+            ]
         return replace(problem, scenarios=scenarios, demand_charges=tuple(charges))
 
     def _like_now(self, now: float) -> list[float]:

@@ -28,6 +28,7 @@ from app.records.tariffs.costs import load_costs
 from app.store import on_commit
 from app.store.db import Db, hold_locks_briefly, try_lock
 from app.store.models import Revision, Site, StoredPlan
+from optimizer import time_limit
 from optimizer.rounding import solve_beside_spare
 from optimizer.strategies import LOOK_AHEAD
 
@@ -75,8 +76,9 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     started = time.perf_counter()
     # After a charger's test, no car keeps a schedule that it was given only to make way.
     afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioned"))
-    site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh, stance=stance)
-    plan = solve_beside_spare(site_problem.problem, site_problem.supplies, strategy)
+    with time_limit.within(time_limit.PLAN_SECONDS):
+        site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh, stance=stance)
+        plan = solve_beside_spare(site_problem.problem, site_problem.supplies, strategy)
     amps = targets(site_problem, plan, site.clock_skew_seconds)
     solve_seconds = time.perf_counter() - started
 

@@ -111,7 +111,8 @@ def _waiting(connection: Connection) -> set[tuple[str, str]]:
 
 def worker_answers(celery: Celery) -> bool:
     """Celery's own ping goes out on a pooled connection, and tries again for as long as the broker is silent."""
-    mailbox: Any = celery.control.mailbox
+    control: Any = celery.control
+    mailbox = control.mailbox
     replies = mailbox.get_reply_queue()
     reply_to = {"exchange": replies.exchange.name, "routing_key": replies.routing_key}
     ping = {"method": "ping", "arguments": {}, "ticket": uuid4().hex, "reply_to": reply_to}

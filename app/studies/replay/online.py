@@ -20,7 +20,7 @@ from app.studies.replay.inputs import ReplayInputs
 from app.studies.replay.meter import Meter, cumulative_kwh, time_of
 from app.studies.replay.snapshots import plug_for, present_car, snapshot
 from app.studies.replay.wiring import Plug
-from optimizer import Plan
+from optimizer import Plan, time_limit
 from optimizer.rounding import solve_beside_spare, with_spare
 from optimizer.strategies import LOOK_AHEAD
 
@@ -85,9 +85,10 @@ class _Run:
             stance = self._learner.stance(now)
             cars = [self._present(car, stance, now) for car in waiting]
             site = snapshot(inputs, cars, meter.site, now, stance, looks_ahead=bool(self._foresight or stance))
-            built = build_problem(site, self._foresight, stance)
-            problem = replace(built.problem, search_seconds=_SEARCH_SECONDS)
-            plan = solve_beside_spare(problem, built.supplies, self._strategy)
+            with time_limit.within(time_limit.PLAN_SECONDS):
+                built = build_problem(site, self._foresight, stance)
+                problem = replace(built.problem, search_seconds=_SEARCH_SECONDS)
+                plan = solve_beside_spare(problem, built.supplies, self._strategy)
             follow = self._in_whole_amps if inputs.currents else self._as_planned
             edges, power_kw = follow(waiting, cars, built, plan)
             until = min(until, self._next_roll(parked, plan, now), self._next_news(waiting, cars, edges, power_kw))
