@@ -2,6 +2,7 @@
 
 import json
 import logging
+import traceback
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
@@ -9,6 +10,14 @@ from app.core.settings import Settings
 
 context: ContextVar[dict[str, str] | None] = ContextVar("log context", default=None)
 """Fields for every line of this task, such as the site and the charger."""
+
+
+def without_values(error: BaseException) -> str:
+    """Its traceback and its kind. Its message is left out, as that can quote what a charger sent, such as a PIN."""
+    cause = getattr(error, "orig", None) or error
+    constraint = getattr(getattr(cause, "diag", None), "constraint_name", None)
+    calls = "".join(traceback.format_tb(error.__traceback__))
+    return f"Traceback (most recent call last):\n{calls}{type(cause).__name__} {constraint or ''}".rstrip()
 
 
 class _Json(logging.Formatter):

@@ -1,0 +1,105 @@
+"""Cuts long work into slices, so that one large input does not hold up everyone else in its process.
+
+A plain function can pause where it was called through `in_slices`, `pausable` or `Database.run`. Anywhere else, as in a
+worker or on the command line, it runs straight through.
+"""
+
+import asyncio
+import time
+import types
+from collections.abc import Awaitable, Callable, Generator, Iterable, Iterator
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypeVar, cast
+
+from sqlalchemy.util.concurrency import await_, greenlet_spawn, in_greenlet
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.001, 0.02
+_PAUSE_SECONDS = 0.002
+
+payer: ContextVar[Callable[[float], None]] = ContextVar("payer", default=lambda seconds: None)
+"""Is told the seconds of this task's long work."""
+
+
+async def in_slices(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """Runs a plain function, which may then pause."""
+    return await greenlet_spawn(lambda: work(*args, **kwargs))
+
+
+async def pausable(awaited: Awaitable[T]) -> T:
+    """Awaits a coroutine, so that the plain functions that it calls may pause."""
+    work = awaited.__await__()
+
+    def step(error: BaseException | None) -> tuple[bool, Any]:
+        try:
+            return False, work.send(None) if error is None else work.throw(error)
+        except StopIteration as end:
+            return True, end.value
+
+    error: BaseException | None = None
+    while True:
+        is_done, value = await greenlet_spawn(step, error)
+        if is_done:
+            return cast(T, value)
+        try:
+            await _pass_to_the_loop(value)
+            error = None
+        except GeneratorExit:
+            work.close()
+            raise
+        except BaseException as thrown:
+            error = thrown
+
+
+@types.coroutine
+def _pass_to_the_loop(awaited: object) -> Generator[object, None, None]:
+    yield awaited
+
+
+class Slices:
+    """One piece of work. If it is over within its first slice, it never pauses."""
+
+    # These are shared, so that a loop within a loop does not pause twice.
+    _seconds, _resumed_at = _SHORTEST_SECONDS, 0.0
+
+    def __init__(self) -> None:
+        self._began = time.perf_counter()
+
+    def pause_if_due(self) -> None:
+        now = time.perf_counter()
+        if now - self._began < Slices._seconds or now - Slices._resumed_at < Slices._seconds or not in_greenlet():
+            return
+        payer.get()(Slices._seconds)
+        await_(asyncio.sleep(_PAUSE_SECONDS))
+        Slices._resumed_at = time.perf_counter()
+        # In a busy process, or on a busy machine, each pause is long, and slices that stayed short would never finish.
+        Slices._seconds = min(max(_SHORTEST_SECONDS, (Slices._resumed_at - now) / 3), _LONGEST_SECONDS)
+
+    def after(self, value: T) -> T:
+        """`pause_if_due`, as a hook that gives back what it is given."""
+        self.pause_if_due()
+        return value
+
+    def over(self, items: Iterable[T]) -> Iterator[T]:
+        return map(self.after, items)
+
+
+def sliced(items: Iterable[T]) -> Iterator[T]:
+    """The same items, for a loop that may be long."""
+    return Slices().over(items)
+
+
+def in_a_thread(work: Callable[[], T]) -> T:
+    """For long work that has no place to pause, and touches nothing that is shared."""
+
+    def timed() -> tuple[T, float]:
+        began = time.thread_time()
+        return work(), time.thread_time() - began
+
+    if not in_greenlet():
+        return work()
+    result, seconds = await_(asyncio.to_thread(timed))
+    payer.get()(seconds)
+    return result
