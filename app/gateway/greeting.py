@@ -3,6 +3,7 @@
 import asyncio
 import time
 
+from app.core.slices import pausable
 from app.gateway import setup
 from app.gateway.link import NORMAL, SILENCE_SECONDS, Link
 from app.gateway.site_loop import SiteLoop
@@ -48,7 +49,7 @@ class Greeting:
         self._site.ready.add(link)
         await self._site.dispatched()
         if self._optional:
-            await setup.configure(link, dialect, may_write=not self._boot_loop)
+            await pausable(setup.configure(link, dialect, may_write=not self._boot_loop))
             if not self._booted:
                 # A boot may be asked for only of a charger that has never been accepted.
                 await link.ask(
@@ -62,7 +63,7 @@ class Greeting:
             self._task = link.spawn(self._check_alive())
         elif self._optional and self._boot_loop and now - self._connected_at > _STEADY_SECONDS and self._task.done():
             self._boot_loop = False
-            self._task = link.spawn(setup.configure(link, link.dialect, may_write=True))
+            self._task = link.spawn(pausable(setup.configure(link, link.dialect, may_write=True)))
         elif self._optional and now - self._nudged_at > _NUDGE_SECONDS and self._task.done():
             self._nudged_at = now
             self._task = link.spawn(self._ask_for_readings())

@@ -3,17 +3,19 @@
 import asyncio
 import logging
 from contextlib import suppress
+from functools import partial
 from uuid import UUID, uuid4
 
 from starlette.websockets import WebSocket
 
-from app.core import logs, metrics
+from app.core import logs, metrics, slices
 from app.core.errors import OfflineError
 from app.gateway.door import Admitted, Door, refuse
 from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
+from app.gateway.shares import Shares
 from app.gateway.site_loop import SiteLoop
 from app.gateway.turns import Turns
 from app.live.intake import charger_events
@@ -28,13 +30,18 @@ log = logging.getLogger(__name__)
 
 # A fleet that comes at once must not queue ahead of the messages of the chargers that are connected.
 _MOST_ARRIVING = 200
+# What a connection counts for in its charger's share: it is stored twice, and its site is dispatched.
+_CONNECTING_SECONDS = 0.05
+# A charger gives up on a handshake sooner than on a call.
+_LONGEST_DOOR_SECONDS = 2.0
 
 
 class Hub:
     def __init__(self, runtime: Runtime) -> None:
         self.id = uuid4()
         self._runtime = runtime
-        self._door, self._recorder = Door(runtime), Recorder(runtime.database)
+        self._door, self._shares = Door(runtime), Shares(runtime.clock.speed)
+        self._recorder = Recorder(runtime.database, self._shares)
         self.journal = Journal(runtime.database, enabled=runtime.settings.keep_messages_days != 0)
         self._links: dict[UUID, Link] = {}
         metrics.SOCKETS.set_function(lambda: len(self._links))
@@ -79,7 +86,10 @@ class Hub:
             return
         charger_id, site_id, clock = admitted.charger_id, admitted.site_id, self._runtime.clock
         logs.context.set({"site": site_id, "charger": charger_id})
-        link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock)
+        slices.payer.set(partial(self._shares.count_long_work, charger_id))
+        link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock, self._shares)
+        await asyncio.sleep(min(self._shares.wait_seconds(charger_id), _LONGEST_DOOR_SECONDS))
+        self._shares.count_message(charger_id, _CONNECTING_SECONDS)
         try:
             async with self._arriving:
                 connected = await link.record(

@@ -11,13 +11,14 @@ from uuid import uuid4
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from app.core import metrics
+from app.core import logs, metrics, slices
 from app.core.clock import Clock
 from app.gateway import frames, wire
 from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
 from app.gateway.frames import Call, FrameError, Payload, Reply
 from app.gateway.recorder import NotStoredError, Recorder
+from app.gateway.shares import Shares
 from app.gateway.talk import Talk
 from app.live.control.dispatch import Order
 from app.live.control.grants import Outcome, Purpose, Reason
@@ -36,6 +37,8 @@ NORMAL, RESTARTING, POLICY, TRY_LATER = 1000, 1012, 1008, 1013
 
 _MOST_REFUSED_FRAMES = 200
 _ANSWER_ATTEMPTS = 4
+# Checking a call against its schema only counts deviations, and cannot pause.
+_LONGEST_CHECKED = 65_536
 # With any other error, the charger may have stored the profile before it failed.
 _CERTAINLY_REFUSED = ("NotImplemented", "NotSupported", "SecurityError", "ProtocolError", "Violation")
 
@@ -50,6 +53,7 @@ class Link:
         recorder: Recorder,
         journal: Journal,
         clock: Clock,
+        shares: Shares | None = None,
     ) -> None:
         self.id = uuid4()
         self.charger_id, self.site_id, self.dialect = charger_id, site_id, dialect
@@ -64,7 +68,7 @@ class Link:
         # A charger must have our answer to its start, or its boot, before a profile that follows from it.
         self._calls = Calls(self._send, self._log_our_call, self._replying)
         self._need_stored_at: dict[int, float] = {}
-        self._rate = frames.RateLimit()
+        self._rate, self._shares = frames.RateLimit(), shares or Shares()
         self._unstored = 0
         self._closed = False
         self._tasks: set[asyncio.Task[None]] = set()
@@ -110,7 +114,7 @@ class Link:
 
     async def perform(self, command: Command, facts: Facts, seconds: float) -> Answer:
         talk = Talk(self, self.dialect.protocol, self.dialect.schemas, facts, seconds)
-        return await self.dialect.performers[type(command)](talk, command)
+        return await slices.pausable(self.dialect.performers[type(command)](talk, command))
 
     async def command(self, action: str, payload: Payload, seconds: float) -> Reply | None:
         """Its reply still counts after it has given way to a profile."""
@@ -197,31 +201,46 @@ class Link:
 
     async def _take(self, text: str) -> None:
         try:
-            if not self._rate.allows(len(text)):
-                if self._rate.refused > _MOST_REFUSED_FRAMES:
-                    await self.close(POLICY, "too many messages")
-                raise FrameError(
-                    "GenericError", f"over {frames.FRAMES_PER_SECOND} messages a second", frames.call_id(text)
-                )
-            frame = frames.parse(text)
+            frame: Call | Reply | FrameError = await self._read(text)
         except FrameError as error:
-            reply = None if error.frame_id is None else self._refusal(error.frame_id, error)
-            if reply:
-                await self._send(reply)
-            if self._rate.refused <= 1:
-                self._log("charger", None, text, reply, 0, failed=True)
+            frame = error
+        if isinstance(frame, Reply) and self._calls.receive(frame):
             return
-        if isinstance(frame, Reply):
-            if not self._calls.receive(frame):
-                self._log("server", None, None, text, 0, failed=True)
+        await self._shares.turn(self.charger_id, lambda: not self._closed)
+        if self._closed:
             return
-        async with self._replying:
-            reply, failed = await self._answer(frame)
+        began = time.monotonic()
+        if isinstance(frame, Call):
+            await self._take_call(frame, text, began)
+        elif isinstance(frame, Reply):
+            await self._journal.add_in_slices(self._line("server", None, None, text, 0, failed=True))
+        else:
+            await self._refuse(frame, text)
+        self._shares.count_message(self.charger_id, time.monotonic() - began)
+
+    async def _read(self, text: str) -> Call | Reply:
+        if not self._rate.allows(len(text)):
+            if self._rate.refused > _MOST_REFUSED_FRAMES:
+                await self.close(POLICY, "too many messages")
+            raise FrameError("GenericError", f"over {frames.FRAMES_PER_SECOND} messages a second", frames.call_id(text))
+        return frames.parse(text) if len(text) <= frames.SHORT else await slices.in_slices(frames.parse, text)
+
+    async def _refuse(self, error: FrameError, text: str) -> None:
+        reply = None if error.frame_id is None else self._refusal(error.frame_id, error)
+        if reply:
             await self._send(reply)
-        self._log("charger", frame.action, text, reply, time.monotonic() - self.heard_at, failed=failed)
+        if self._rate.refused <= 1:
+            await self._journal.add_in_slices(self._line("charger", None, text, reply, 0, failed=True))
+
+    async def _take_call(self, call: Call, text: str, began: float) -> None:
+        async with self._replying:
+            reply, failed = await self._answer(call)
+            await self._send(reply)
+        line = self._line("charger", call.action, text, reply, time.monotonic() - began, failed=failed)
+        self.on_call(call.action)
+        await self._journal.add_in_slices(line)
         if self._unstored > 1:
             await self.close(TRY_LATER, "the database is not answering")
-        self.on_call(frame.action)
 
     async def _answer(self, call: Call) -> tuple[str, bool]:
         """The frame to send, and whether it is an error."""
@@ -233,23 +252,23 @@ class Link:
             # A charger drops a message after a few errors, but keeps it for as long as it is offline.
             self._unstored += self.dialect.is_start_or_stop(call.action, call.payload)
             return self._refusal(call.id, FrameError("InternalError", str(error))), True
-        except Exception:
-            log.exception("%s from %r failed", call.action, self.charger_id)
+        except Exception as error:
+            log.error("%s from %r failed\n%s", call.action, self.charger_id, logs.without_values(error))
             return self._refusal(call.id, FrameError("InternalError", "the server failed")), True
         self._unstored *= call.action == "Heartbeat"
         return reply, False
 
     def _log_our_call(self, action: str, call: str, reply: Reply | None, seconds: float) -> None:
-        self._log(
-            "server", action, call, reply.text if reply else None, seconds, failed=not reply or bool(reply.error_code)
-        )
+        failed = not reply or bool(reply.error_code)
+        self._journal.add(self._line("server", action, call, reply.text if reply else None, seconds, failed=failed))
 
-    def _log(
+    def _line(
         self, sender: Sender, action: str | None, call: str | None, reply: str | None, seconds: float, *, failed: bool
-    ) -> None:
-        self._journal.add(Line(self.charger_id, self._clock.now(), sender, action, call, reply, failed, seconds))
+    ) -> Line:
+        """For the message log. It also counts the message."""
         known = action if action and self.dialect.schemas.knows(action) else "other"
         metrics.count_message(sender, known, failed, seconds)
+        return Line(self.charger_id, self._clock.now(), sender, action, call, reply, failed, seconds)
 
     async def _handle(self, call: Call) -> Payload:
         schemas, handler = self.dialect.schemas, self.dialect.handlers.get(call.action)
@@ -258,9 +277,10 @@ class Link:
             raise FrameError(
                 "NotSupported" if known else "NotImplemented", f"{call.action[:50]!r} is not a charger's action"
             )
-        if fault := schemas.request_fault(call.action, call.payload):
+        if call.size <= _LONGEST_CHECKED and (fault := schemas.request_fault(call.action, call.payload)):
             self.note(charger_events.Deviated(wire.text(f"{call.action}: {fault}") or ""))
-        reply = await handler(self, call.payload)
+        handling = handler(self, call.payload)
+        reply = await (handling if call.size <= frames.SHORT else slices.pausable(handling))
         if fault := schemas.response_fault(call.action, reply):
             raise ValueError(f"our reply is not valid: {fault}")
         return reply

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from pydantic_core import to_json
 
+from app.core.slices import sliced
 from app.gateway import wire
 from app.gateway.frames import Payload
 from app.live.intake.charger_events import Measurement, Stamp
@@ -30,6 +31,7 @@ _USUAL_WORDS = {*_UNITS, *_TERMINALS, "Voltage", "Current.Offered", "Wh", "W", "
 # How near each location is to the connector. At 0 or less, a meter may count more than this connector's energy.
 _NEARNESS = {None: 2, "Outlet": 2, "Cable": 1, "Body": 1, "EV": 0, "Inlet": -1, "Upstream": -2}
 _AT_THE_END_SECONDS = 60
+_FEW = 100
 
 
 class _Found:
@@ -56,7 +58,7 @@ def measurements(meter_values: object) -> tuple[Measurement, ...]:
     by_time: dict[str | None, list[Payload]] = defaultdict(list)
     for entry in wire.mappings(meter_values):
         by_time[wire.text(entry.get("timestamp"))] += wire.mappings(entry.get("sampledValue"))
-    return tuple(_measurement(time, samples) for time, samples in by_time.items() if samples)
+    return tuple(_measurement(time, samples) for time, samples in sliced(by_time.items()) if samples)
 
 
 def register_wh(measured: tuple[Measurement, ...], *, last: bool) -> float | None:
@@ -110,7 +112,7 @@ def _measurement(time: str | None, samples: list[Payload]) -> Measurement:
 
 def _by_measurand(samples: list[Payload]) -> dict[str, _Found]:
     found: dict[str, _Found] = {}
-    for sample in samples:
+    for sample in samples if len(samples) <= _FEW else sliced(samples):
         measurand = _word(sample.get("measurand")) or ENERGY
         if measurand not in _UNITS or ((phase := _word(sample.get("phase"))) and phase not in _TERMINALS):
             continue
@@ -133,6 +135,9 @@ def _word(value: object) -> str | None:
 
 
 def _as_text(samples: list[Payload]) -> str:
+    if len(samples) > _FEW:
+        parts = (_as_text(samples[first : first + _FEW]) for first in sliced(range(0, len(samples), _FEW)))
+        return f"[{','.join(part[1:-1] for part in parts)}]"
     try:
         return to_json(samples).decode()
     except ValueError:

@@ -1,15 +1,19 @@
 """Reads OCPP fields as leniently as is safe, and writes times in the one form that every charger takes."""
 
+import hashlib
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from app.core.slices import sliced
 from app.gateway.frames import FrameError, Payload
 from app.live.intake.charger_events import Stamp
 
 _SCALARS = (str, int, float)
+_FEW, _LONGEST_NUMBER = 20, 400
 
 
 def text(value: object, longest: int = 200) -> str | None:
@@ -19,12 +23,20 @@ def text(value: object, longest: int = 200) -> str | None:
     return str(value)[:longest].replace("\0", "").encode(errors="replace").decode().strip() or None
 
 
+def identifier(value: object, longest: int = 200) -> str | None:
+    """As `text`, but two that differ only past the cut stay different."""
+    if not isinstance(value, str) or len(value) <= longest:
+        return text(value, longest)
+    digest = hashlib.blake2b(value.encode(errors="surrogatepass"), digest_size=8).hexdigest()
+    return f"{text(value, longest - len(digest) - 1) or ''}~{digest}"
+
+
 def number(value: object) -> float | None:
     """Empty means unknown, never zero."""
     if isinstance(value, bool) or not isinstance(value, _SCALARS):
         return None
     try:
-        result = float(value)
+        result = math.inf if isinstance(value, str) and len(value) > _LONGEST_NUMBER else float(value)
     except (ValueError, OverflowError):
         return None
     return result if math.isfinite(result) and abs(result) < 1e15 else None
@@ -53,7 +65,16 @@ def mapping(value: object) -> Payload:
 
 def mappings(value: object) -> list[Payload]:
     items: list[Any] = value if isinstance(value, list) else [value]
-    return [item for item in items if isinstance(item, dict)]
+    if len(items) <= _FEW:
+        return [item for item in items if isinstance(item, dict)]
+    return _Long(item for item in sliced(items) if isinstance(item, dict))
+
+
+class _Long(list[Payload]):
+    """A charger chooses how long a list is, so a loop over a long one runs in slices."""
+
+    def __iter__(self) -> Iterator[Payload]:
+        return sliced(super().__iter__())
 
 
 def details(**fields: object) -> dict[str, str]:
@@ -93,9 +114,9 @@ def payload(fields: dict[str, Any]) -> Payload:
 def plain(value: Any) -> Any:
     """What a charger sent, as JSON that any other reader takes too: no NaN, and no half of a surrogate pair."""
     if isinstance(value, dict):
-        return {plain(name): plain(item) for name, item in value.items()}
+        return {plain(name): plain(item) for name, item in sliced(value.items())}
     if isinstance(value, list):
-        return [plain(item) for item in value]
+        return [plain(item) for item in sliced(value)]
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
     return None if isinstance(value, float) and not math.isfinite(value) else value

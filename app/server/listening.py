@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -11,17 +12,19 @@ from functools import partial
 
 import uvicorn
 from starlette.types import ASGIApp
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from app.core.errors import StartupError
 from app.core.settings import PREFIX, Settings
 from app.gateway.frames import MOST_FRAME_BYTES
 from app.records.access import certificates, proxies
+from app.server import protocols
 
 _BACKLOG = 4096
 # libuv accepts one connection for each descriptor in a turn of the loop. With one, a busy process lets in 200 a second,
 # and an operator's request waits behind a whole fleet.
 _ACCEPTED_AT_ONCE = 32
+# While a thread works, the loop waits this long for the interpreter after each system call. The default is 5 ms.
+_SWITCH_SECONDS = 0.0001
 
 
 @dataclass(frozen=True)
@@ -62,16 +65,6 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-class _WebSocketProtocol(WebSocketsSansIOProtocol):
-    """uvicorn verifies a client's certificate, and does not pass it on."""
-
-    async def run_asgi(self) -> None:
-        if tls := self.transport.get_extra_info("ssl_object"):
-            presented = proxies.Presented(tls.getpeercert(binary_form=True), verified=True)
-            self.scope[proxies.CERTIFICATE] = presented  # type: ignore[literal-required]
-        await super().run_asgi()
-
-
 class Server(uvicorn.Server):
     def __init__(self, app: ASGIApp, settings: Settings, on: list[Port], before_stop: Callable[[], None]) -> None:
         self._ports, self._before_stop = on, before_stop
@@ -81,7 +74,8 @@ class Server(uvicorn.Server):
             access_log=False,
             server_header=False,
             proxy_headers=False,
-            ws=_WebSocketProtocol,
+            http=protocols.Http,
+            ws=protocols.WebSocket,
             ws_max_size=MOST_FRAME_BYTES,
             ws_per_message_deflate=False,
             # Pings keep a NAT's mapping alive. Some chargers never answer them, and must not be cut off for it.
@@ -92,6 +86,7 @@ class Server(uvicorn.Server):
         super().__init__(config)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        sys.setswitchinterval(_SWITCH_SECONDS)
         # uvicorn has one TLS setting for all of its sockets.
         await super().startup(sockets=[])
         protocol = partial(

@@ -3,6 +3,7 @@
 from dataclasses import asdict, replace
 from datetime import timedelta
 
+from app.core.slices import sliced
 from app.live.intake import charger_events
 from app.live.intake.batch import Intake
 from app.live.intake.charger_events import Measurement, Stamp
@@ -38,7 +39,7 @@ def observe(intake: Intake, event: charger_events.Event) -> None:
 
 def _weigh(intake: Intake, stamps: list[Stamp], source: Source) -> None:
     """Of several timestamps in one report, the latest is the nearest to its clock."""
-    times = [intake.believed(stamp) for stamp in stamps if stamp.text]
+    times = [intake.believed(stamp) for stamp in sliced(stamps) if stamp.text]
     if not times:
         return
     latest, now = max((time.timestamp() for time in times if time), default=None), intake.now.timestamp()

@@ -6,14 +6,19 @@ from datetime import datetime, timedelta
 from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 
+from app.core.slices import sliced
 from app.live.control import books
 from app.live.intake import charger_events, draw, identity, metering, moves, signs
 from app.live.intake.batch import Intake, digest
 from app.records.sessions.stages import Signal
+from app.store.long_work import allow_long_work
 from app.store.models import OrphanStop, Session
 
 # A charger sends a session from its past all at once. One that is still reported after this long is the present one.
 _REPLAYS_TAKE = timedelta(seconds=20)
+# An entry of a Postgres index takes 2,704 bytes at most.
+_MOST_KEY_BYTES = 2000
+_MANY_READINGS = 100
 
 
 def token_presented(intake: Intake, event: charger_events.TokenPresented) -> None:
@@ -21,8 +26,7 @@ def token_presented(intake: Intake, event: charger_events.TokenPresented) -> Non
 
 
 def session_started(intake: Intake, event: charger_events.SessionStarted) -> None:
-    key = repr((event.reference, event.connector_id, event.id_tag, event.at.text, event.meter_wh))
-    at = intake.when(event.at)
+    key, at = _start_key(event), intake.when(event.at)
     session = _latest(intake, start_key=key)
     # With a dead clock, tomorrow's session can look exactly like today's.
     if session is None or (session.ended_at and not intake.believed(event.at)):
@@ -44,10 +48,11 @@ def session_started(intake: Intake, event: charger_events.SessionStarted) -> Non
 
 
 def session_reported(intake: Intake, event: charger_events.SessionReported) -> None:
+    _allow_for(intake, event.measurements)
     of_station = event.at is None and event.connector_id == 0
     connector_id = _connector_id(intake, event.connector_id)
     stamps = [event.at] if event.at else [measurement.at for measurement in event.measurements]
-    times = [intake.when(stamp) for stamp in stamps] or [intake.now]
+    times = [intake.when(stamp) for stamp in sliced(stamps)] or [intake.now]
     session, connector = _find(intake, event, connector_id, times), intake.charger.connector(connector_id)
     if session is None and connector is not None and not of_station:
         signs.of_idle_readings(intake, connector, event.measurements)
@@ -73,6 +78,7 @@ def session_reported(intake: Intake, event: charger_events.SessionReported) -> N
 
 
 def session_ended(intake: Intake, event: charger_events.SessionEnded) -> None:
+    _allow_for(intake, event.measurements)
     at = intake.when(event.at)
     if event.id_tag:
         intake.card(event.id_tag)
@@ -90,6 +96,16 @@ def session_ended(intake: Intake, event: charger_events.SessionEnded) -> None:
 def infer_end(intake: Intake, session: Session, at: datetime, reason: str) -> None:
     """The session looks over. Its profile still counts until the charger confirms that it is gone."""
     moves.close(intake, session, at, reason, inferred=True)
+
+
+def _allow_for(intake: Intake, measurements: Sequence[charger_events.Measurement]) -> None:
+    if len(measurements) > _MANY_READINGS:
+        allow_long_work(intake.db)
+
+
+def _start_key(event: charger_events.SessionStarted) -> str:
+    key = repr((event.reference, event.connector_id, event.id_tag, event.at.text, event.meter_wh))
+    return key if len(key.encode()) <= _MOST_KEY_BYTES else str(digest(key))
 
 
 def _latest(intake: Intake, **match: str | None) -> Session | None:

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from app.core.clock import moment
+from app.core.slices import sliced
 from app.live.intake import clocks, discharge, draw
 from app.live.intake.batch import Intake, digest
 from app.live.intake.charger_events import Measurement, Stamp
@@ -82,8 +83,8 @@ def take(
     of_station: bool = False,
 ) -> None:
     """`of_station` is for readings of the charger's main meter, which may or may not be the session's own."""
-    timed = sorted(((intake.when(each.at), each) for each in measurements), key=lambda pair: pair[0])
-    for at, measurement in timed:
+    timed = sorted(((intake.when(each.at), each) for each in sliced(measurements)), key=lambda pair: pair[0])
+    for at, measurement in sliced(timed):
         if of_station:
             _take_stations(intake, session, measurement, at)
         else:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+from app.core.slices import sliced
 from app.live.control.grants import Outcome, Purpose, Reason, accepted_amps
 from app.live.intake import charger_events, metering, moves, registers
 from app.live.intake.batch import Intake
@@ -36,7 +37,7 @@ def _shows_power(measurement: Measurement) -> bool:
 
 def of_idle_readings(intake: Intake, connector: Connector, measurements: Sequence[Measurement]) -> None:
     """Readings of a connector that has no session."""
-    for measurement in measurements:
+    for measurement in sliced(measurements):
         at = intake.when(measurement.at)
         register_wh = None if measurement.register_is_shared else measurement.energy_wh
         register_wh = register_wh and metering.in_wh(intake, register_wh)
@@ -78,7 +79,7 @@ def is_alive(intake: Intake, connector: Connector, session: Session, event: char
     stood_wh = position.register_wh if position and position.zeros else session.meter_start_wh or 0
     return event.state == "charging" or any(
         _shows_power(each) or each.interval_wh or metering.in_wh(intake, each.energy_wh or 0) > stood_wh
-        for each in event.measurements
+        for each in sliced(event.measurements)
         if intake.is_live(intake.when(each.at))
     )
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from sqlalchemy import func, select
 
+from app.core.slices import sliced
 from app.records.chargers.electrics import electrics
 from app.records.energy.tab import Tab
 from app.records.sites.demand import Tally
@@ -17,6 +18,8 @@ Curve = list[tuple[float, float]]
 
 UNRATED_KW = 400.0
 """For a session whose connector is not known."""
+
+_ROWS_AT_ONCE = 1000
 
 
 def rating_kw(charger: Charger | None, connector_id: int | None) -> float:
@@ -32,7 +35,10 @@ def metered_curve(db: Db, session: Session) -> Curve:
     began = Tab.from_json(session.tab).began if session.tab else session.started_at.timestamp()
     at, whole_wh = func.coalesce(Reading.counted_at, Reading.taken_at), session.metered_wh
     query = select(at, Reading.session_wh).where(Reading.session_id == session.id, Reading.session_wh.is_not(None))
-    read = [(max(began, time.timestamp()), wh or 0.0) for time, wh in db.execute(query.order_by(at, Reading.id))]
+    if session.tab and Tab.from_json(session.tab).readings > _ROWS_AT_ONCE:
+        query = query.execution_options(yield_per=_ROWS_AT_ONCE)
+    rows = db.execute(query.order_by(at, Reading.id))
+    read = [(max(began, time.timestamp()), wh or 0.0) for time, wh in sliced(rows)]
     end = max(session.metered_at.timestamp(), began)
     return [(began, 0.0), *sorted(point for point in read if point[0] <= end), (end, whole_wh)]
 
@@ -69,7 +75,7 @@ def wh_by(curve: Curve, time: float) -> float:
 
 
 def add_demand(tally: Tally, site_id: str, curve: Sequence[tuple[float, float]], most_kw: float, sign: int = 1) -> None:
-    for (since, before_wh), (until, wh) in pairwise(curve):
+    for (since, before_wh), (until, wh) in pairwise(sliced(curve)):
         if kwh := (wh - before_wh) / 1000:
             # It cannot have come faster than the connector's rating, whatever the timestamps say.
             tally.spread(site_id, min(since, until - kwh / most_kw * 3600), until, charging_kwh=sign * kwh)

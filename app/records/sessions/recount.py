@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Row, select
 
 from app.core.clock import moment
+from app.core.slices import in_a_thread, sliced
 from app.records.energy.count import Count, count
 from app.records.energy.evidence import Evidence, Sample
 from app.records.energy.tab import Tab
@@ -14,9 +15,11 @@ from app.records.sessions import curve
 from app.records.sites.demand import Tally
 from app.store import on_commit
 from app.store.db import Db, update_many
+from app.store.long_work import allow_long_work
 from app.store.models import Charger, Reading, Session
 
 _WORTH_A_PLAN_WH = 50
+_FEW_READINGS, _ROWS_AT_ONCE = 10, 500
 
 _READINGS = select(
     *(Reading.id, Reading.taken_at, Reading.received_at, Reading.charger_time, Reading.energy_wh, Reading.interval_wh),
@@ -59,13 +62,14 @@ def evidence_of(session: Session, rating_kw: float, readings: Sequence[Sample]) 
 
 def recount(db: Db, session: Session, charger: Charger, tally: Tally) -> bool:
     """Call this after its readings are stored. Gives whether its curve, or how far it is trusted, has changed."""
-    rows = db.connection().execute(_READINGS.where(Reading.session_id == session.id)).all()
+    rows = _readings(db, session)
     tab = Tab.from_json(session.tab) if session.tab else None
     if tab and len(rows) < tab.readings and "stop" not in facts_of(session):
         return False  # Its readings have been deleted for their age, and what is left would say less.
     most_kw, old_curve = curve.rating_kw(charger, session.connector_id), curve.load_curve(db, session)
     was = session.energy_wh, session.energy_quality
-    counted = count(evidence_of(session, most_kw, [_sample(row) for row in rows]))
+    evidence = evidence_of(session, most_kw, [_sample(row) for row in sliced(rows)])
+    counted = count(evidence) if len(rows) <= _FEW_READINGS else in_a_thread(lambda: count(evidence))
     _mark_readings(db, rows, counted)
 
     session.tab = Tab.of(counted, len(rows), tab.doubts if tab else 0).to_json()
@@ -82,6 +86,17 @@ def recount(db: Db, session: Session, charger: Charger, tally: Tally) -> bool:
         session.drift_kwh = 0.0
         on_commit.replan(db, session.site_id, "energy")
     return was != (session.energy_wh, session.energy_quality) or set(old_curve) != set(new_curve)
+
+
+def _readings(db: Db, session: Session) -> list[Row[*tuple[Any, ...]]]:
+    rows: list[Row[*tuple[Any, ...]]] = []
+    while True:
+        query = _READINGS.where(Reading.session_id == session.id, Reading.id > (rows[-1].id if rows else -1))
+        rows += (more := db.connection().execute(query.limit(_ROWS_AT_ONCE)).all())
+        if len(more) < _ROWS_AT_ONCE:
+            return rows
+        if len(rows) == _ROWS_AT_ONCE:
+            allow_long_work(db)
 
 
 def _sample(row: Row[*tuple[Any, ...]]) -> Sample:
@@ -104,14 +119,14 @@ def _sample(row: Row[*tuple[Any, ...]]) -> Sample:
 
 def _mark_readings(db: Db, rows: Sequence[Row[*tuple[Any, ...]]], counted: Count) -> None:
     points, changed = {point.reading_id: point for point in counted.curve}, []
-    for row in rows:
+    for row in sliced(rows):
         point = points.get(row.id)
         counted_at = moment(point.at) if point and moment(point.at) != row.taken_at else None
         marks = {"session_wh": point and point.wh, "counted_at": counted_at, "set_aside": row.id in counted.set_aside}
         if any(getattr(row, name) != value for name, value in marks.items()):
             changed.append({"id": row.id, **marks})
-    if changed:
-        db.connection().execute(*update_many(Reading, "id", changed))
+    for first in range(0, len(changed), _ROWS_AT_ONCE):
+        db.connection().execute(*update_many(Reading, "id", changed[first : first + _ROWS_AT_ONCE]))
 
 
 def _judge(session: Session, counted: Count, rows: Sequence[Row[*tuple[Any, ...]]]) -> None:

@@ -1,0 +1,48 @@
+import pytest
+
+from app.gateway.shares import Shares
+
+
+@pytest.fixture
+def clock():
+    return [1000.0]
+
+
+def after_two_seconds_of_messages(clock, speed=1):
+    shares = Shares(speed, lambda: clock[0])
+    for _ in range(40):
+        shares.count_message("loud", 0.05)
+    return shares
+
+
+def test_a_charger_over_its_share_waits_only_while_another_is_talking(clock):
+    shares = after_two_seconds_of_messages(clock)
+    assert shares.wait_seconds("loud") == 0
+    shares.count_message("quiet", 0.005)
+    # One second is free, and the other is paid off at a twentieth of the time.
+    assert (shares.wait_seconds("loud"), shares.wait_seconds("quiet")) == (pytest.approx(20), 0)
+    clock[0] += 3
+    assert shares.wait_seconds("loud") == 0
+    shares.count_message("quiet", 0.005)
+    assert shares.wait_seconds("loud") == pytest.approx(17)
+
+
+def test_no_wait_is_over_half_a_minute(clock):
+    shares = after_two_seconds_of_messages(clock)
+    shares.count_long_work("loud", 1000)
+    shares.count_message("quiet", 0.005)
+    assert shares.wait_seconds("loud") == pytest.approx(30)
+
+
+def test_waiting_for_a_database_that_is_away_uses_no_share_up(clock):
+    shares = Shares(now=lambda: clock[0])
+    for _ in range(100):
+        clock[0] += 8
+        shares.count_message("patient", 8)
+    assert not shares.is_over("patient")
+
+
+def test_a_fast_clock_brings_a_larger_share(clock):
+    shares = after_two_seconds_of_messages(clock, speed=20)
+    clock[0] += 2
+    assert not shares.is_over("loud")
