@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from app.api.access import Id, Server
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
+from app.core.slices import in_slices, sliced
 from app.core.span import Span
 from app.files.series import PRICE, Series, SeriesOptions
 from app.operations.runtime import Runtime
@@ -37,9 +38,8 @@ class PriceView(BaseModel):
 
 async def read_prices(server: Runtime, request: Request, site: str, options: PriceOptions) -> tuple[Series, list[Span]]:
     upload = await read_upload(server, request, site, PRICE, options)
-    return upload, [
-        replace(span, value=(span.value + options.adder_per_kwh) * options.tax_factor) for span in upload.spans
-    ]
+    priced = (replace(span, value=(span.value + options.adder_per_kwh) * options.tax_factor) for span in upload.spans)
+    return upload, await in_slices(lambda: list(sliced(priced)))
 
 
 @router.put("/tariff", response_model_exclude_none=True, openapi_extra=needs("operator"))

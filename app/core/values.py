@@ -11,6 +11,9 @@ ClockState = Literal["right", "off", "lost"]
 """How a charger's clock stands. One that is `off` is no more than a day slow."""
 
 
+_LONGEST_NAME = 64
+
+
 class Body(BaseModel):
     """A misspelt field is refused, since ignoring it could leave a limit unset."""
 
@@ -25,6 +28,8 @@ class Body(BaseModel):
 
 
 def check_zone(name: str) -> str:
+    if len(name) > _LONGEST_NAME:
+        raise ValueError("is too long for a time zone; use an IANA name such as Europe/Amsterdam")
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -39,7 +44,7 @@ def _printable(text: str) -> str:
 
 
 def is_name(text: str) -> bool:
-    return 0 < len(text) <= 64 and text.isprintable() and text == text.strip()
+    return 0 < len(text) <= _LONGEST_NAME and text.isprintable() and text == text.strip()
 
 
 def _in_range(time: datetime) -> datetime:
@@ -48,7 +53,7 @@ def _in_range(time: datetime) -> datetime:
     return time.astimezone(UTC)
 
 
-Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_printable)]
+Name = Annotated[str, Field(min_length=1, max_length=_LONGEST_NAME), AfterValidator(_printable)]
 Text = Annotated[str, Field(max_length=300), AfterValidator(lambda text: "".join(filter(str.isprintable, text)))]
 Url = Annotated[str, Field(max_length=512, pattern=r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]+$")]
 Zone = Annotated[str, AfterValidator(check_zone)]

@@ -16,7 +16,7 @@ from app.files.table import Table, Wanted, read_table
 from app.files.times import DateOrder, instant_after, instants, read_times, zone_in_title
 
 _SAID = "(stated|estimated|requested|planned|expected)"
-_ZONE = "(_?(date|time|at|datetime|timestamp))*(_(utc|gmt|local|cet|cest))*"
+_ZONE = "(_?(date|timestamp|time|at))*(_(utc|gmt|local|cet|cest))*"
 _ENERGY_UNIT = "(_(in_)?[km]?wh)?"
 
 # The columns that could be taken for others come first.

@@ -9,8 +9,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from app.core.errors import InvalidError, TooLargeError, describe
+from app.core.nesting import is_deeper_than
 
 MOST_BYTES = 32 * 2**20
+MOST_NESTING = 64
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -20,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)}
+# The first two take time that grows with the square of the length.
+_NOT_FOR_FILES = ("punycode", "idna", "unicode-escape", "raw-unicode-escape")
+_FENCE = re.compile(r"\s*```\w*[\r\n]+")
 
 
 def check_size(size: int) -> None:
@@ -44,12 +50,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if encoding is None and head.count(0) * 3 > len(head):
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding) if encoding else data.decode("utf-8", errors="chargeloom-cp1252")
+        if encoding and codecs.lookup(encoding).name in _NOT_FOR_FILES:
+            raise LookupError("that is not an encoding of files")
+        text = data.decode(encoding) if encoding else _utf8_or_cp1252(data)
     except (LookupError, ValueError) as error:
         raise InvalidError(f"the file cannot be read as {encoding!r}: {error}", "encoding") from None
-    text = text.lstrip("\ufeff")
-    if fenced := re.fullmatch(r"\s*```\w*[\r\n]+(.*)```\s*", text, re.DOTALL):
-        text = "\n" + fenced[1]
+    text = _unfenced(text.lstrip("\ufeff"))
     if not text.strip():
         raise InvalidError("the file is empty")
     return text
@@ -61,18 +67,23 @@ def is_in_a_code_page(data: bytes) -> bool:
     return data.decode(errors="ignore").encode() != data
 
 
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    byte = error.object[error.start : error.start + 1]
-    return byte.decode("cp1252", errors="ignore") or byte.decode("latin-1"), error.start + 1
+def _utf8_or_cp1252(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode(errors="surrogateescape").translate(_AS_CP1252)
 
 
-codecs.register_error("chargeloom-cp1252", _as_cp1252)
+def _unfenced(text: str) -> str:
+    """Without the backticks around a block that was copied from a chat or from Markdown."""
+    fence = _FENCE.match(text)
+    body = text[fence.end() :].rstrip() if fence else ""
+    return "\n" + body[:-3] if body.endswith("```") else text
 
 
 def parse_json(text: str) -> Any:
     try:
-        return json.loads(text)
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         before, after = text[: error.pos].rstrip(), text[error.pos :]
         cause = error.msg
@@ -83,6 +94,9 @@ def parse_json(text: str) -> Any:
         raise InvalidError(f"not valid JSON at line {error.lineno}, column {error.colno}: {cause}") from None
     except (RecursionError, ValueError):
         raise InvalidError("the JSON is nested too deeply, or holds a number of absurd length") from None
+    if is_deeper_than(document, MOST_NESTING):
+        raise InvalidError(f"the JSON is nested too deeply: more than {MOST_NESTING} levels")
+    return document
 
 
 def read_model(data: bytes, model: type[Model]) -> Model:

@@ -43,6 +43,7 @@ _ZONES_IN_TITLES = {
     "utc": "UTC",
     "gmt": "UTC",
 }
+_LONGEST_CELL = 100
 _SERIAL_ZERO = datetime(1899, 12, 30)  # noqa: DTZ001
 
 
@@ -65,7 +66,7 @@ def _date_order(table: Table, columns: Sequence[Sequence[str]]) -> DateOrder:
     doubtful: dict[tuple[int, int, int], tuple[int, str]] = {}
     for cells in columns:
         for index, cell in enumerate(cells):
-            match = _NUMERIC.fullmatch(cell)
+            match = _NUMERIC.fullmatch(cell) if len(cell) <= _LONGEST_CELL else None
             if match is None or len(match[1]) > 2:
                 continue
             first, second = int(match[1]), int(match[3])
@@ -102,7 +103,7 @@ def _year(digits: str) -> int:
 
 def _parse(cell: str, order: DateOrder) -> datetime | None:
     try:
-        time = _spelled(cell, order)
+        time = _spelled(cell, order) if len(cell) <= _LONGEST_CELL else None
     except (ValueError, OverflowError, OSError, KeyError):
         return None
     return time if time and 1990 <= time.year < 2200 else None

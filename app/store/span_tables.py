@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import ARRAY, DateTime, Numeric, cast, delete, func, insert, literal, select
 
+from app.core.slices import sliced
 from app.core.span import Span
 from app.store.db import Db
 from app.store.models import GenerationForecast, LoadForecast, Price
@@ -12,6 +13,8 @@ from app.store.models import GenerationForecast, LoadForecast, Price
 Table = type[Price] | type[LoadForecast] | type[GenerationForecast]
 Owner = Mapping[str, str]
 """The key columns that say whose series it is."""
+
+_ROWS_AT_ONCE = 1000
 
 
 def spans(
@@ -22,7 +25,7 @@ def spans(
         query = query.where(table.ends_at > start)
     if end is not None:
         query = query.where(table.starts_at < end)
-    return [Span(*row) for row in db.execute(query.limit(limit))]
+    return [Span(*row) for row in sliced(db.execute(query.limit(limit)))]
 
 
 def read(db: Db, table: Table, owner: Owner, start: datetime, end: datetime) -> list[tuple[float, float, float]]:
@@ -40,13 +43,15 @@ def merge(db: Db, table: Table, owner: Owner, new: Sequence[Span]) -> None:
         db.execute(delete(table).filter_by(**owner).where(table.starts_at.between(old[0].start, old[-1].start)))
     rows = [*new, *_uncovered(old, new)]
     times = ARRAY(DateTime(timezone=True))
-    columns = (
-        *map(literal, owner.values()),
-        func.unnest(cast([row.start for row in rows], times)),
-        func.unnest(cast([row.end for row in rows], times)),
-        func.unnest(cast([row.value for row in rows], ARRAY(Numeric))),
-    )
-    db.execute(insert(table).from_select([*owner, table.starts_at, table.ends_at, table.value], select(*columns)))
+    for first in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[first : first + _ROWS_AT_ONCE]
+        columns = (
+            *map(literal, owner.values()),
+            func.unnest(cast([row.start for row in some], times)),
+            func.unnest(cast([row.end for row in some], times)),
+            func.unnest(cast([row.value for row in some], ARRAY(Numeric))),
+        )
+        db.execute(insert(table).from_select([*owner, table.starts_at, table.ends_at, table.value], select(*columns)))
 
 
 def clear(db: Db, table: Table, owner: Owner) -> None:
@@ -55,7 +60,7 @@ def clear(db: Db, table: Table, owner: Owner) -> None:
 
 def _uncovered(old: Sequence[Span], new: Sequence[Span]) -> list[Span]:
     kept, index = [], 0
-    for span in old:
+    for span in sliced(old):
         start = span.start
         while index < len(new) and new[index].start < span.end:
             if new[index].start > start:

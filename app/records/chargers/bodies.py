@@ -12,11 +12,15 @@ from app.store.paging import Paging
 
 Line = Literal["L1", "L2", "L3"]
 
+_LONGEST_ROTATION = 64
+
 
 def _lines(rotation: object) -> object:
     """Also takes "L2L3L1", "L2", and OCPP's "STR"."""
     if not isinstance(rotation, str):
         return rotation
+    if len(rotation) > _LONGEST_ROTATION:
+        return [rotation]
     if re.fullmatch("[RST]{1,3}", rotation):
         return [f"L{'RST'.index(letter) + 1}" for letter in rotation]
     return re.findall(r"L\d", rotation) if re.fullmatch(r"(L\d[-, ]*)+", rotation) else [rotation]
@@ -34,7 +38,7 @@ class ConnectorBody(Body):
     """If it is bidirectional. Discharge also takes OCPP 2.1."""
     min_amps: int = Field(6, ge=1, le=1000)
     phases: Literal[1, 3]
-    rotation: Annotated[list[Line], BeforeValidator(_lines)] | None = None
+    rotation: Annotated[list[Line], Field(fail_fast=True), BeforeValidator(_lines)] | None = None
     """The site's phase on each of the connector's terminals. Unless given, it counts on all of them."""
     line_to_line: bool = False
     """A single-phase connector across two of the site's phases, as at 208 or 240 V."""

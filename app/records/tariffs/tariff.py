@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
+from functools import cache, partial
+from itertools import product
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
 
+from app.core.slices import sliced
 from app.core.steps import Steps
 from app.core.values import Body, Text
 from app.records.tariffs.urdb import from_urdb, is_urdb
@@ -17,12 +22,15 @@ BillingPeriod = Literal["day", "week", "month"]
 DAYS: tuple[Day, ...] = get_args(Day)
 MINUTES_A_DAY = 24 * 60
 
+_NONE = -1
+_FINEST_MONEY = Decimal("1e-20")
+
 
 def _clock_time(text: str) -> str:
     hours, _, minutes = text.removesuffix(":00").partition(":") if text.count(":") == 2 else text.partition(":")
     readable = text.isascii() and hours.isdigit() and len(hours) <= 2 and minutes.isdigit() and len(minutes) == 2
     if not readable or int(minutes) > 59 or int(hours) * 60 + int(minutes) > MINUTES_A_DAY:
-        raise ValueError(f"{text!r} is not a time of day; write it as HH:MM, from 00:00 to 24:00")
+        raise ValueError(f"{text[:40]!r} is not a time of day; write it as HH:MM, from 00:00 to 24:00")
     return f"{int(hours):02}:{minutes}"
 
 
@@ -30,8 +38,18 @@ def _minute(text: str) -> int:
     return int(text[:2]) * 60 + int(text[3:])
 
 
+def _not_too_fine(amount: Decimal) -> Decimal:
+    """Postgres refuses a number with thousands of decimals."""
+    return amount.quantize(_FINEST_MONEY) if int(amount.as_tuple().exponent) < _FINEST_MONEY.adjusted() else amount
+
+
 ClockTime = Annotated[str, AfterValidator(_clock_time)]
-Money = Annotated[Decimal, Field(ge=-(10**6), le=10**6), PlainSerializer(float, return_type=float, when_used="json")]
+Money = Annotated[
+    Decimal,
+    Field(ge=-(10**6), le=10**6),
+    AfterValidator(_not_too_fine),
+    PlainSerializer(float, return_type=float, when_used="json"),
+]
 AnyCaseDay = Annotated[Day, BeforeValidator(lambda day: day.strip().lower() if isinstance(day, str) else day)]
 
 
@@ -44,8 +62,11 @@ class Window(Body):
     end: ClockTime = Field("24:00", alias="to")
     """Exclusive. If it is not after `from`, the window runs across midnight."""
 
+    def is_on(self, month: int, day: Day) -> bool:
+        return (not self.months or month in self.months) and (not self.days or day in self.days)
+
     def covers(self, month: int, day: Day, minute: int) -> bool:
-        if (self.months and month not in self.months) or (self.days and day not in self.days):
+        if not self.is_on(month, day):
             return False
         start, end = _minute(self.start), _minute(self.end)
         return start <= minute < end if start < end else minute >= start or minute < end
@@ -96,14 +117,12 @@ class Tariff(Body):
     def _has_no_gap(self) -> Self:
         if any(not (rate.months or rate.days) and len(rate.edges) == 1 for rate in self.rates):
             return self
-        for month in range(1, 13):
-            for day in DAYS:
-                for minute in self._edges():
-                    if not any(rate.covers(month, day, minute) for rate in self.rates):
-                        raise ValueError(
-                            f"rates: none covers {day} {minute // 60:02}:{minute % 60:02} in month {month}; "
-                            "end the list with a rate that has only price_per_kwh"
-                        )
+        for month, day in product(range(1, 13), DAYS):
+            if (gaps := np.flatnonzero(_first_open(self.rates, month, day) == _NONE)).size:
+                raise ValueError(
+                    f"rates: none covers {day} {gaps[0] // 60:02}:{gaps[0] % 60:02} in month {month}; "
+                    "end the list with a rate that has only price_per_kwh"
+                )
         return self
 
     def _edges(self) -> list[int]:
@@ -115,7 +134,7 @@ class Tariff(Body):
 
     def prices(self, zone: ZoneInfo, start: datetime, end: datetime) -> Steps:
         times = _window_changes(self._edges(), zone, start, end)
-        prices = [float(self.price_at(moment, zone)) for moment in (start, *times)]
+        prices = [float(self.rates[at].price_per_kwh) for at in _first_open_at(self.rates, zone, [start, *times])]
         return Steps.of([moment.timestamp() for moment in times], prices)
 
     def export_price(self, price: float) -> float:
@@ -128,11 +147,29 @@ def _on_the_clock(moment: datetime, zone: ZoneInfo) -> tuple[int, Day, int]:
     return local.month, DAYS[local.weekday()], local.hour * 60 + local.minute
 
 
+def _first_open(windows: Sequence[Window], month: int, day: Day) -> NDArray[np.intp]:
+    """For each minute of such a day, the index of the first window that covers it."""
+    first = np.full(MINUTES_A_DAY, _NONE)
+    for index, window in reversed(list(enumerate(windows))):
+        if window.is_on(month, day):
+            start, end = _minute(window.start), _minute(window.end)
+            if start < end:
+                first[start:end] = index
+            else:
+                first[start:] = first[:end] = index
+    return first
+
+
+def _first_open_at(windows: Sequence[Window], zone: ZoneInfo, moments: Sequence[datetime]) -> list[int]:
+    on_a_day = cache(partial(_first_open, windows))
+    clocks = (_on_the_clock(moment, zone) for moment in sliced(moments))
+    return [int(on_a_day(month, day)[minute]) for month, day, minute in clocks]
+
+
 def within(windows: Sequence[Window], zone: ZoneInfo, start: datetime, end: datetime) -> Steps:
     """1 while any of the windows is open, between these times."""
     times = _window_changes(sorted({0}.union(*(window.edges for window in windows))), zone, start, end)
-    clocks = [_on_the_clock(moment, zone) for moment in (start, *times)]
-    is_open = [any(window.covers(*clock) for window in windows) for clock in clocks]
+    is_open = [at != _NONE for at in _first_open_at(windows, zone, [start, *times])]
     return Steps.of([moment.timestamp() for moment in times], is_open)
 
 
@@ -140,7 +177,7 @@ def _window_changes(minutes: list[int], zone: ZoneInfo, start: datetime, end: da
     """Every instant at which the local clock reaches one of these minutes of the day, or jumps."""
     moments = set()
     first, last = start.astimezone(zone).date(), end.astimezone(zone).date()
-    for day in (first + timedelta(days) for days in range((last - first).days + 1)):
+    for day in (first + timedelta(days) for days in sliced(range((last - first).days + 1))):
         for minute in minutes:
             local = datetime.combine(day, time(minute // 60, minute % 60), zone)
             moments |= {local.astimezone(UTC), local.replace(fold=1).astimezone(UTC)}

@@ -5,6 +5,8 @@ from itertools import groupby
 from typing import Any
 
 _DAYS = {"weekday": ["mon", "tue", "wed", "thu", "fri"], "weekend": ["sat", "sun"]}
+# A year's schedules have 576 hours to fill.
+_MOST_PERIODS, _MOST_DIGITS = 600, 20
 
 _MODELLED = """
     energyratestructure energyweekdayschedule energyweekendschedule fueladjustmentsmonthly flatdemandstructure
@@ -18,6 +20,7 @@ _ONLY_DESCRIBE = """
     basicinformationcomments energycomments demandcomments fixedchargeunits minchargeunits coincidentrateunit
     coincidentrateschedule flatdemandunit flatdemandunits demandrateunit demandrateunits lookbackrange lookbackmonths
 """
+_NEEDS_NO_NOTE = {*_MODELLED.split(), *_ONLY_DESCRIBE.split()}
 _KNOWN = {
     "fixedchargefirstmeter": "a fixed charge",
     "fixedchargeeaaddl": "a fixed charge for each further meter",
@@ -77,18 +80,18 @@ def from_urdb(document: dict[str, Any]) -> dict[str, Any]:
 
 def _money(value: object, field: str) -> Decimal:
     try:
-        if (amount := Decimal(str(value or 0))).is_finite():
+        if (amount := Decimal(str(value or 0))).is_finite() and amount.adjusted() < _MOST_DIGITS:
             return amount
     except InvalidOperation:
         pass
-    raise ValueError(f"{field}: {value!r} is not a number")
+    raise ValueError(f"{field}: {value!r:.60} is not a number")
 
 
 def _prices(item: dict[str, Any], field: str, left_out: list[str]) -> list[Decimal]:
     """One for each period: its first tier's rate and adjustment."""
     periods = item.get(field) or []
-    if not isinstance(periods, list):
-        raise ValueError(f"{field}: must be a list of periods")
+    if not isinstance(periods, list) or len(periods) > _MOST_PERIODS:
+        raise ValueError(f"{field}: must be a list of periods, and of no more than {_MOST_PERIODS}")
     prices = []
     for number, tiers in enumerate(periods):
         where = f"{field}[{number}]"
@@ -113,7 +116,7 @@ def _monthly(item: dict[str, Any], field: str) -> list[Any]:
 
 def _pick(choices: list[Any], period: object, field: str) -> Any:
     if period not in range(len(choices)):
-        raise ValueError(f"{field}: there is no period {period!r}")
+        raise ValueError(f"{field}: there is no period {period!r:.60}")
     return choices[int(float(str(period)))]
 
 
@@ -138,7 +141,7 @@ def _left_out(item: dict[str, Any]) -> list[str]:
     notes = []
     for field, value in item.items():
         says_something = any(value) if isinstance(value, list) else bool(value)
-        if says_something and field not in _MODELLED.split() + _ONLY_DESCRIBE.split():
+        if says_something and field not in _NEEDS_NO_NOTE:
             shown = "" if isinstance(value, list | dict) else f" ({str(value)[:60]})"
             notes.append(f"{field[:60]}: {_KNOWN.get(field, 'a field that is not understood')}{shown}")
         elif field.startswith(("flatdemandunit", "demandrateunit")) and value != "kW":
