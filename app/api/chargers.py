@@ -10,6 +10,7 @@ from app.api.guard import needs, router_of
 from app.operations.ocpp_log import search
 from app.operations.ocpp_log.search import MessageFilter, MessageView
 from app.operations.setup import chargers
+from app.records.access.keys import ADMIN
 from app.records.chargers import limits, transfers, unknown
 from app.records.chargers.bodies import ChargerBody, ChargerFilter, ChargerView, OrphanStopView, ProfileView
 from app.records.chargers.limits import LimitBody, LimitView
@@ -70,14 +71,18 @@ async def list_profiles(server: Server, charger: Id, paging: Pages) -> Page[Prof
 
 
 @router.get("/{charger}/orphan-stops")
-async def list_orphan_stops(server: Server, charger: Id, paging: Pages) -> Page[OrphanStopView]:
+async def list_orphan_stops(server: Server, charger: Id, paging: Pages, caller: Who = ADMIN) -> Page[OrphanStopView]:
     """Stops that matched no session, newest first."""
-    return await server.database.run(chargers.list_orphan_stops, charger, paging)
+    return await server.database.run(chargers.list_orphan_stops, charger, paging, caller)
 
 
 @router.get("/{charger}/messages")
-async def list_messages(server: Server, charger: Id, wanted: Annotated[MessageFilter, Query()]) -> Page[MessageView]:
+async def list_messages(
+    server: Server, charger: Id, wanted: Annotated[MessageFilter, Query()], caller: Who = ADMIN
+) -> Page[MessageView]:
     """Its OCPP calls and ours, each with its reply, newest first."""
+    if since := await server.database.run(chargers.seen_from, caller, charger):
+        wanted = wanted.model_copy(update={"start": max(since, wanted.start or since)})
     return await server.database.run(search.list_all, charger, wanted)
 
 

@@ -25,14 +25,16 @@ from app.core.errors import ForbiddenError, UserError
 from app.core.redaction import redact_json
 from app.core.values import is_name
 from app.files.text import decode
-from app.records.access import audit
+from app.records.access import audit, audit_tags
 from app.records.access.callers import Caller, Role
 from app.records.access.proxies import address_of
+from app.records.access.tokens import NO_SUCH_TOKEN
 from app.store.db import UNAVAILABLE, Db
 from app.store.models import Charger, Session
 
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
+_TOKENS = "/api/v1/tokens"
 _BEARER = HTTPBearer(auto_error=False, description="An API key.")
 
 
@@ -76,17 +78,12 @@ class Guarded(APIRoute):
             try:
                 response = await self._serve(request, handle)
             except Exception as error:
-                response, request.state.outcome = problems.answer(request, error)
+                response, detail = problems.answer(request, error)
+                request.state.outcome = request.state.outcome or detail
             if request.state.audit_entry is not None:
                 database = (await runtime_of(request)).database
                 with suppress(*UNAVAILABLE):
-                    await database.run(
-                        audit.finish,
-                        request.state.audit_entry,
-                        response.status_code,
-                        request.state.outcome,
-                        request.state.site_id,
-                    )
+                    await database.run(_finish_audit, request, response.status_code)
             metrics.REQUESTS.labels(request.method, self.path, response.status_code).inc()
             metrics.REQUEST_SECONDS.observe(time.perf_counter() - began)
             response.headers.setdefault("Cache-Control", "no-store")
@@ -136,9 +133,25 @@ def _subject(db: Db, named: dict[str, str]) -> _Subject:
 def _audit(db: Db, request: Request, caller: Caller, subject: _Subject, body: bytes | None) -> int:
     text = None
     with suppress(UserError):
-        text = redact_json(decode(body)) if body else None
-    query = unquote(request.scope["query_string"].decode(errors="replace"))
-    path = request.scope["path"] + (f"?{query}" if query else "")
+        text = audit_tags.in_body(db, caller, redact_json(decode(body))) if body else None
+    path = _audited_path(db, request)
     return audit.begin(
         db, caller.name, address_of(request), request.method, path, subject.site_id, subject.charger_id, text
     )
+
+
+def _finish_audit(db: Db, request: Request, status: int) -> None:
+    state, names_a_tag = request.state, "id_tag" in request.path_params
+    # A new token's tag could not be written before it was known whether it is a PIN.
+    path = _audited_path(db, request) if names_a_tag and status == 200 else None
+    outcome = NO_SUCH_TOKEN if names_a_tag and status == 404 else state.outcome
+    site_id, sites = state.site_id, state.caller.sites or ()
+    if request.scope["path"].startswith(_TOKENS) and status < 300 and len(sites) == 1:
+        # The path names no site, and the site's own admin should see the change.
+        site_id = sites[0]
+    audit.finish(db, state.audit_entry, status, outcome, site_id, path)
+
+
+def _audited_path(db: Db, request: Request) -> str:
+    query = unquote(request.scope["query_string"].decode(errors="replace"))
+    return audit_tags.in_path(db, request.state.caller, request.scope["path"]) + (f"?{query}" if query else "")

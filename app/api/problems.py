@@ -12,6 +12,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from app.core import errors
+from app.core.redaction import REDACTED
+from app.records.access.pins import TOKENS_PATH
 from app.store.db import UNAVAILABLE
 
 log = logging.getLogger(__name__)
@@ -79,12 +81,10 @@ def answer(request: HTTPConnection, error: Exception) -> tuple[Response, str]:
     elif isinstance(error, ClientDisconnect):
         status, detail = 400, "the request was cut off"
     elif isinstance(error, UNAVAILABLE):
-        log.warning(
-            "%s %r: the database did not answer", request.scope.get("method", "WebSocket"), request.scope["path"]
-        )
+        log.warning("%s: the database did not answer", _logged(request))
         status, detail, headers = 503, "the database is not answering; try again", {"Retry-After": "2"}
     else:
-        log.error("%s %r failed", request.scope.get("method", "WebSocket"), request.scope["path"], exc_info=error)
+        log.error("%s failed", _logged(request), exc_info=error)
         status, detail = 500, "the server failed; its log has the cause"
     document = ProblemDocument(
         title=HTTPStatus(status).phrase,
@@ -94,6 +94,13 @@ def answer(request: HTTPConnection, error: Exception) -> tuple[Response, str]:
         code=_CODES.get(type(error)),
     )
     return Response(document.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE), detail
+
+
+def _logged(request: HTTPConnection) -> str:
+    """Without a token's tag, which may be a PIN."""
+    path = request.scope["path"]
+    shown = TOKENS_PATH + REDACTED if path.startswith(TOKENS_PATH) else path
+    return f"{request.scope.get('method', 'WebSocket')} {shown!r}"
 
 
 def _printable(text: str) -> str:

@@ -20,7 +20,7 @@ from app.operations.drivers import codes
 from app.operations.drivers.wishes import typed_departure, typed_number
 from app.operations.runtime import Runtime
 from app.operations.status.reasons import clock
-from app.records.access import audit, tokens
+from app.records.access import audit, pins, tokens
 from app.records.access.keys import hash_key, new_key
 from app.records.access.proxies import address_of
 from app.records.access.throttle import network_of
@@ -96,7 +96,7 @@ def _request(db: Db, site: Site, form: Mapping[str, str], now: datetime) -> Allo
     if not soc < target >= (least or 0):
         raise InvalidError("The charge that you want must be above the charge now, and no lower than the least.")
     # Anyone can have the link, so only a whole tag lets someone hold a connector or set a need.
-    if not is_name(tag) or tokens.card(db, tag, now).status != "accepted":
+    if not is_name(tag) or pins.is_alias(tag) or tokens.card(db, tag, now, site_id=site.id).status != "accepted":
         raise ForbiddenError("That tag is not accepted here. Enter its whole number.")
     return AllocationBody(
         kind="fast" if form.get("kind") == "fast" else "slow",
@@ -124,7 +124,8 @@ async def _page(
         return pages.render("driver.html", 404, state="unknown", error=None, place=None)
     except UNAVAILABLE:
         return pages.render("driver.html", 503, state="away", error=None, place=None)
-    shown["typed"] |= {name: typed[name] for name in (*_FIELDS, "tag") if typed and name in typed}
+    # The tag is not sent back, as it may be a PIN.
+    shown["typed"] |= {name: typed[name] for name in _FIELDS if typed and name in typed}
     return phones.render(request, phone, "arrival.html", status, error=error, **shown)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import unicodedata
 import warnings
@@ -219,6 +220,8 @@ def _sheet_rows(rows: Iterable[Sequence[object]]) -> Iterator[Row]:
 def _text(value: object) -> str:
     if isinstance(value, date | time):
         return value.isoformat()
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
     if isinstance(value, float):
         # The exponent marks the point as a decimal one, whatever the other cells look like.
         return repr(value) if "e" in repr(value) else f"{value!r}e0"

@@ -46,7 +46,8 @@ T = TypeVar("T")
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
 """What a query raises when Postgres is down or busy, as opposed to the query being wrong."""
 
-_ENGINE: dict[str, Any] = {"pool_pre_ping": True, "json_deserializer": from_json}
+# A failed statement is logged without its values, which may be PINs.
+_ENGINE: dict[str, Any] = {"pool_pre_ping": True, "hide_parameters": True, "json_deserializer": from_json}
 # How long a transaction may stay idle. A worker solves inside one; a gateway's hold locks that chargers wait for.
 _IDLE_SECONDS, _BRIEF_IDLE_SECONDS = 120, 15
 _MOST_DEADLOCKS = 3

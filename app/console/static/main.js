@@ -29,7 +29,7 @@ const TABS = {
 
 const top = document.getElementById("top"), page = document.getElementById("page");
 const brand = () => h("a.brand", { href: "#/sites", "aria-label": "Chargeloom: all sites" }, h("img", { src: "/static/icon.svg", alt: "" }), h("span", "Chargeloom"));
-const isOffered = (tab) => !((tab === "tokens" && me.sites) || (tab === "codes" && !may("operator")));
+const isOffered = (tab) => tab !== "codes" || may("operator");
 let leaving = new AbortController();
 
 function header(site, current) {

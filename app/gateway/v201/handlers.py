@@ -53,6 +53,10 @@ def _id_tag(request: Payload) -> str | None:
     return None if token.get("type") == "NoAuthorization" else wire.text(token.get("idToken"))
 
 
+def _is_pin(request: Payload) -> bool:
+    return (wire.text(wire.mapping(request.get("idToken")).get("type")) or "").lower() == "keycode"
+
+
 @handles("BootNotification")
 async def boot_notification(link: Peer, request: Payload) -> Payload:
     if "chargePointVendor" in request:
@@ -88,7 +92,7 @@ async def status_notification(link: Peer, request: Payload) -> Payload:
 
 @handles("Authorize")
 async def authorize(link: Peer, request: Payload) -> Payload:
-    return _id_token_info(await link.record(charger_events.TokenPresented(_id_tag(request) or "")))
+    return _id_token_info(await link.record(charger_events.TokenPresented(_id_tag(request) or "", _is_pin(request))))
 
 
 @handles("TransactionEvent")
@@ -114,10 +118,13 @@ async def transaction_event(link: Peer, request: Payload) -> Payload:
         remote_start=wire.integer(info.get("remoteStartId")),
         is_authorised="idToken" in request or request.get("triggerReason") in ("Authorized", "RemoteStart"),
         is_last=kind == "Ended",
+        is_pin=_is_pin(request),
     )
     if kind == "Started":
         register_wh, is_shared = meter.register_at(measured, at, last=False)
-        started = charger_events.SessionStarted(evse_id, at, register_wh, id_tag, reference, meter_is_shared=is_shared)
+        started = charger_events.SessionStarted(
+            evse_id, at, register_wh, id_tag, reference, meter_is_shared=is_shared, is_pin=reported.is_pin
+        )
         receipt = await link.record(started, reported)
     elif kind == "Ended":
         register_wh, is_shared = meter.register_at(measured, at, last=True)

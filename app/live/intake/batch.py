@@ -202,7 +202,8 @@ class Intake:
 
     def card(self, id_tag: str) -> Card:
         """Also puts it on the receipt."""
-        self.receipt.card = tokens.card(self.db, id_tag, self.now, is_free=self.charger.is_free)
+        charger = self.charger
+        self.receipt.card = tokens.card(self.db, id_tag, self.now, is_free=charger.is_free, site_id=charger.site_id)
         return self.receipt.card
 
     def deviation(self, how: str) -> None:

@@ -134,6 +134,8 @@ class ReservationEnded:
 @dataclass(frozen=True)
 class TokenPresented:
     id_tag: str
+    is_pin: bool = False
+    """The charger says that the tag was typed."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,7 @@ class SessionStarted:
     """None if it is for us to name the session."""
     reservation: int | None = None
     meter_is_shared: bool = False
+    is_pin: bool = False
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,7 @@ class SessionReported:
     is_authorised: bool = False
     """The charger has let the car in, whether or not it says by which tag."""
     is_last: bool = False
+    is_pin: bool = False
 
 
 @dataclass(frozen=True)

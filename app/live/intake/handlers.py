@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from app.live.intake import charger_events, chargers, clocks, lifecycle, needs, registers, statuses
+from app.live.intake import charger_events, chargers, clocks, identity, lifecycle, needs, registers, statuses
 from app.live.intake.batch import Batch, Intake
 from app.live.intake.charger_events import Receipt, Report
 from app.store.db import Db
@@ -43,7 +43,7 @@ def store(db: Db, reports: Sequence[Report]) -> list[Receipt | None]:
         for event in report.events:
             batch.write_ledger(before=charger, is_an_answer=isinstance(event, charger_events.ProfileAnswered))
             clocks.observe(intake, event)
-            _HANDLERS[type(event)](intake, event)
+            _HANDLERS[type(event)](intake, identity.without_pin(intake, event))
         receipts.append(intake.receipt)
     batch.finish()
     for session in batch.settled:

@@ -1,12 +1,29 @@
 """Stores a session's token, and whether the session is authorised to charge."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from app.live.intake import charger_events, moves
 from app.live.intake.batch import Intake
+from app.records.access import tokens
 from app.records.chargers import remote_starts, reservations
 from app.records.sessions import recount
 from app.store.models import Session
+
+_WITH_A_TAG = (
+    charger_events.TokenPresented,
+    charger_events.SessionStarted,
+    charger_events.SessionReported,
+    charger_events.SessionEnded,
+)
+
+
+def without_pin(intake: Intake, event: charger_events.Event) -> charger_events.Event:
+    """With its alias in place of a PIN. Every event passes here first, so no handler can store one."""
+    if not isinstance(event, _WITH_A_TAG) or not event.id_tag:
+        return event
+    is_pin = not isinstance(event, charger_events.SessionEnded) and event.is_pin
+    return replace(event, id_tag=tokens.presented(intake.db, event.id_tag, intake.charger.site_id, is_pin=is_pin))
 
 
 def started(intake: Intake, session: Session, event: charger_events.SessionStarted) -> None:

@@ -44,9 +44,9 @@ def ask(db: Db, site_id: str, body: AllocationBody, clock: Clock, phone: str | N
     if not now < body.departure <= now + timedelta(seconds=HORIZON_SECONDS):
         raise InvalidError("must be within the next 7 days", "departure")
     if body.id_tag is not None:
-        if (status := tokens.card(db, body.id_tag, now).status) != "accepted":
-            raise ConflictError(f"token {body.id_tag!r} is {status}, so its car would get no power", "id_tag")
-        if any((each.id_tag or "").lower() == body.id_tag.lower() for each in _open(db, site_id)):
+        id_tag = tokens.usable_card(db, body.id_tag, now, site_id).alias or body.id_tag
+        body = body.model_copy(update={"id_tag": id_tag})
+        if any((each.id_tag or "").lower() == id_tag.lower() for each in _open(db, site_id)):
             raise ConflictError("That tag is in the queue already.", "id_tag")
     ticket = Ticket(
         site_id=site_id, created_at=now, request=body.model_dump(mode="json"), id_tag=body.id_tag, phone=phone

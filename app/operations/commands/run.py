@@ -10,8 +10,8 @@ from uuid import UUID
 from sqlalchemy import select
 
 from app.core.clock import Clock
-from app.core.errors import ConflictError, InvalidError, NoAnswerError, OfflineError, UserError
-from app.records.access import tokens
+from app.core.errors import ChargerError, ConflictError, InvalidError, NoAnswerError, OfflineError, UserError
+from app.records.access import pins, tokens
 from app.records.access.tokens import Card
 from app.records.chargers import commands, passwords, remote_starts, reservations, transfers
 from app.records.chargers.commands import Answer, Command, Facts
@@ -51,13 +51,23 @@ async def run(
         new_hash = await asyncio.to_thread(passwords.hash_password, facts.password)
     errand = await database.run(_prepare, charger_id, command, facts, new_hash, clock.now(), seconds)
     try:
-        answer = await courier.carry(errand)
+        answer = await _carry(courier, errand)
     except NoAnswerError:
         raise  # It may have taken effect, so what was stored stays as it is.
     except UserError:
         await database.run(_conclude, errand, None, new_hash, clock.now())
         raise
     return await database.run(_conclude, errand, answer, new_hash, clock.now()) or answer
+
+
+async def _carry(courier: Courier, errand: Errand) -> Answer:
+    """With no PIN in what comes back."""
+    aliases = {card.id_tag.lower(): card.alias for card in errand.facts.cards if card.alias}
+    try:
+        answer = await courier.carry(errand)
+    except ChargerError as error:
+        raise ChargerError(pins.unsaid(error.message, aliases), error.field) from None
+    return Answer.model_validate(pins.unsaid(answer.model_dump(), aliases)) if aliases else answer
 
 
 def _prepare(
@@ -71,14 +81,15 @@ def _prepare(
     match command:
         case commands.Start():
             facts.cards = [_usable_card(db, charger, command.id_tag, now)]
-            facts.number = remote_starts.begin(db, charger_id, command.id_tag, now)
+            facts.number = remote_starts.begin(db, charger_id, facts.cards[0].alias or command.id_tag, now)
         case commands.Stop():
             facts.reference = _session_to_stop(db, charger, command).reference or ""
         case commands.SendLocalList():
-            facts.cards = tokens.cards(db, command.group, command.id_tags, now)
+            facts.cards = tokens.cards(db, command.group, command.id_tags, now, charger.site_id)
         case commands.Reserve():
             facts.cards = [_usable_card(db, charger, command.id_tag, now)]
-            facts.number = reservations.begin(db, charger, command, now)
+            named = command.model_copy(update={"id_tag": facts.cards[0].alias or command.id_tag})
+            facts.number = reservations.begin(db, charger, named, now)
         case commands.CancelReservation():
             facts.number = reservations.check_open(db, charger, command.reservation, now)
         case commands.UpdateFirmware() | commands.GetLogs():
@@ -113,10 +124,7 @@ def _conclude(db: Db, errand: Errand, answer: Answer | None, new_hash: str | Non
 
 
 def _usable_card(db: Db, charger: Charger, id_tag: str, now: datetime) -> Card:
-    card = tokens.card(db, id_tag, now, is_free=charger.is_free)
-    if card.status != "accepted":
-        raise ConflictError(f"token {id_tag!r} is {card.status}, so its car would get no power", "id_tag")
-    return card
+    return tokens.usable_card(db, id_tag, now, charger.site_id, is_free=charger.is_free)
 
 
 def _session_to_stop(db: Db, charger: Charger, command: commands.Stop) -> Session:

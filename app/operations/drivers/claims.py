@@ -1,6 +1,5 @@
 """Which phone may see and change a session. The sticker's code alone gives no right to either."""
 
-import hmac
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
@@ -9,7 +8,8 @@ from sqlalchemy import func, select
 
 from app.core.errors import ConflictError, InvalidError, NotFoundError
 from app.core.values import is_name
-from app.records.access.keys import hash_key
+from app.records.access import pins, tokens
+from app.records.access.keys import hash_key, same_key
 from app.store import on_commit
 from app.store.db import Db
 from app.store.models import Charger, Connector, Session, Site
@@ -74,11 +74,21 @@ def claim(db: Db, visit: Scan, phone: str, tag_end: str) -> str | None:
     if visit.state == "ask_tag":
         if not _ending(tag_end):
             raise InvalidError(f"Enter the last {TAG_CHARACTERS} characters of your tag's number.")
-        if not hmac.compare_digest(hash_key(_ending(tag_end)), hash_key(_ending(session.id_tag or ""))):
+        if not _is_its_tag(db, session.id_tag or "", tag_end):
             session.driver_tries += 1
             return f"That is not this session's tag. Tries left: {MOST_TRIES - session.driver_tries}."
     session.driver_claim = _mark(visit.site, phone)
     return None
+
+
+def _is_its_tag(db: Db, id_tag: str, typed: str) -> bool:
+    """The end of a PIN's alias proves nothing. A PIN that has no token is not kept, so it must be typed whole."""
+    if pins.is_alias(id_tag):
+        token = tokens.find(db, id_tag)
+        if token is None or token.pin is None:
+            return same_key(pins.alias(db, typed.strip()), id_tag)
+        id_tag = token.pin
+    return same_key(_ending(typed), _ending(id_tag))
 
 
 def contest(db: Db, visit: Scan) -> None:

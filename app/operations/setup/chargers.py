@@ -12,6 +12,7 @@ from app.live.control import books
 from app.operations.setup.checks import check_defaults_fit
 from app.operations.setup.sites import let_in
 from app.records.access.callers import Caller
+from app.records.access.keys import ADMIN
 from app.records.chargers import capabilities, unknown
 from app.records.chargers.bodies import (
     ChargerBody,
@@ -51,6 +52,7 @@ def put(
             raise ConflictError(f"session {busy[0].id} is running, so the charger cannot move now", "site")
         # Its socket is served with its old site's; it has to come back.
         charger.gateway_id = charger.connection_id = None
+        charger.moved_at = now
         on_commit.replan(db, charger.site_id, "wiring")
     charger.site, charger.circuit, charger.max_amps = site, circuit, body.max_amps
     charger.access = body.access
@@ -158,9 +160,16 @@ def list_profiles(db: Db, charger_id: str, paging: Paging) -> Page[ProfileView]:
     return page(db, query, Profile.id, paging, _profile_view, newest_first=True)
 
 
-def list_orphan_stops(db: Db, charger_id: str, paging: Paging) -> Page[OrphanStopView]:
+def list_orphan_stops(db: Db, charger_id: str, paging: Paging, caller: Caller = ADMIN) -> Page[OrphanStopView]:
     query = select(OrphanStop).filter_by(charger_id=get_charger(db, charger_id).id)
+    if since := seen_from(db, caller, charger_id):
+        query = query.where(OrphanStop.received_at >= since)
     return page(db, query, OrphanStop.id, paging, OrphanStopView.model_validate, newest_first=True)
+
+
+def seen_from(db: Db, caller: Caller, charger_id: str) -> datetime | None:
+    """A key with `sites` does not see what a charger said at an earlier site, which names that site's drivers."""
+    return None if caller.sites is None else get_charger(db, charger_id).moved_at
 
 
 def _active(db: Db, charger_id: str) -> list[Session]:

@@ -6,6 +6,7 @@ from sqlalchemy import select, update
 
 from app.core.errors import ConflictError
 from app.operations.setup.checks import check_defaults_fit
+from app.records.access import token_sites
 from app.records.access.callers import Caller
 from app.records.chargers.electrics import misfit
 from app.records.sites.bodies import SiteBody, SiteView
@@ -61,3 +62,5 @@ def delete(db: Db, site_id: str) -> None:
     if charger_id := db.scalar(select(Charger.id).filter_by(site_id=site_id).limit(1)):
         raise ConflictError(f"site {site_id!r} still has chargers, such as {charger_id!r}; delete or move them first")
     db.delete(site)
+    db.flush()
+    token_sites.forget(db, site_id)

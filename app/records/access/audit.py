@@ -60,13 +60,16 @@ def begin(
     return db.scalars(entry.returning(AuditEntry.id)).one()
 
 
-def finish(db: Db, entry_id: int, status: int, outcome: str | None, site_id: str | None) -> None:
-    """`site_id` is for a request whose site was not known from its path."""
+def finish(
+    db: Db, entry_id: int, status: int, outcome: str | None, site_id: str | None, path: str | None = None
+) -> None:
+    """`site_id` is for a request whose site was not known from its path, and `path` replaces the entry's."""
+    path = path and storable(path, _LONGEST_LINE)
     outcome = outcome and storable(outcome, _LONGEST_LINE)
     db.execute(
         update(AuditEntry)
         .filter_by(id=entry_id)
-        .values(status=status, outcome=outcome, site_id=site_id or AuditEntry.site_id)
+        .values(status=status, outcome=outcome, site_id=site_id or AuditEntry.site_id, path=path or AuditEntry.path)
     )
 
 

@@ -90,6 +90,8 @@ def use(db: Db, session: Session, number: int | None) -> None:
 
 def list_all(db: Db, caller: Caller, wanted: ReservationFilter, now: datetime) -> Page[ReservationView]:
     query = caller.within(select(Reservation).join(Charger), Charger.site_id, wanted.site)
+    if caller.sites is not None:
+        query = query.where(Charger.moved_at.is_(None) | (Reservation.created_at >= Charger.moved_at))
     if wanted.charger is not None:
         query = query.where(Reservation.charger_id == wanted.charger)
     if wanted.open is not None:

@@ -13,6 +13,7 @@ from sqlalchemy import select
 from app.core.clock import moment
 from app.core.errors import InvalidError
 from app.core.values import Body, Moment, Priority
+from app.records.access import token_sites
 from app.records.needs.batteries import BatteryTerms, StatedBattery
 from app.records.needs.defaults import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed, NeededEnergy
 from app.records.needs.priors import PRIORS
@@ -129,7 +130,8 @@ def learn(db: Db, site: Site, session: Session, stated: Stated | None = None) ->
 
 def load_policies(db: Db, site: Site, sessions: Sequence[Session]) -> dict[int, Policy]:
     keys = {session.id_tag.lower() for session in sessions if session.id_tag}
-    tokens = {token.key: token for token in db.scalars(select(Token).where(Token.key.in_(keys)))} if keys else {}
+    held = select(Token).where(Token.key.in_(keys), token_sites.holds_at(site.id))
+    tokens = {token.key: token for token in db.scalars(held)} if keys else {}
     return {session.id: policy(session, tokens.get((session.id_tag or "").lower()), site) for session in sessions}
 
 

@@ -10,6 +10,7 @@ from sqlalchemy import func, select
 
 from app.core.errors import ConflictError, NotFoundError
 from app.core.values import Amount, Name
+from app.records.access import pins, token_sites
 from app.records.access.callers import Caller
 from app.records.energy.count import Quality
 from app.records.sessions.needs import Need, NeedBody, Policy, learn, load_policies
@@ -39,7 +40,7 @@ class Record(BaseModel):
     charger: str
     connector: int | None
     reference: str | None = Field(description="What the charger calls it.")
-    id_tag: str | None
+    id_tag: str | None = Field(description="For a PIN, its alias.")
     token_status: str | None
     active: bool
     state: str | None
@@ -104,9 +105,13 @@ def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]
     if wanted.connector is not None:
         query = query.filter_by(connector_id=wanted.connector)
     if wanted.id_tag is not None:
-        query = query.where(func.lower(Session.id_tag) == wanted.id_tag.lower())
+        # Anyone but an admin must give a PIN's alias, or they could find the PIN by trying them all.
+        typed = pins.typed_before(db, [wanted.id_tag]) if caller.role == "admin" else {}
+        query = query.where(func.lower(Session.id_tag).in_([wanted.id_tag.lower(), *typed.values()]))
     if wanted.group is not None:
         members = select(Token.key).where(func.lower(Token.group) == wanted.group.lower())
+        if caller.sites is not None:
+            members = members.where(token_sites.holds_at(Session.site_id))
         query = query.where(func.lower(Session.id_tag).in_(members))
     if wanted.charger is not None:
         query = query.filter_by(charger_id=wanted.charger)

@@ -1,6 +1,6 @@
 """The tables. A change here needs a migration."""
 
-from app.store.models.access import ApiKey, AuditEntry, SignIn, Token
+from app.store.models.access import ApiKey, AuditEntry, Certificate, Secret, SignIn, Token
 from app.store.models.base import Base
 from app.store.models.chargers import Charger, Connector, Gateway, UnknownCharger
 from app.store.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
@@ -25,6 +25,7 @@ __all__ = [
     "ApiKey",
     "AuditEntry",
     "Base",
+    "Certificate",
     "Charger",
     "Circuit",
     "Commissioning",
@@ -49,6 +50,7 @@ __all__ = [
     "Replay",
     "Reservation",
     "Revision",
+    "Secret",
     "Session",
     "SignIn",
     "Site",

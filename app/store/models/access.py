@@ -1,11 +1,15 @@
-"""The tables of tokens, API keys, console sign-ins and the audit log."""
+"""The tables of tokens, API keys, console sign-ins, chargers' certificates and the audit log."""
 
 from datetime import datetime
+from uuid import UUID
 
-from sqlalchemy import ARRAY, ForeignKey, Index, Text
+from sqlalchemy import ARRAY, ForeignKey, Index, Text, text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.store.models.base import Base, Json, Serial, by_age
+
+NAMES_A_TAG = "(starts_with(path, '/api/v1/tokens/') OR strpos(body, 'id_tag') > 0)"
+"""Of an entry in the audit log."""
 
 
 class Token(Base):
@@ -14,6 +18,12 @@ class Token(Base):
     key: Mapped[str] = mapped_column(primary_key=True)
     """The tag in lower case: OCPP compares tags without case."""
     id_tag: Mapped[str]
+    """For a PIN, this and `key` are its alias."""
+    pin: Mapped[str | None]
+    pin_key: Mapped[str | None] = mapped_column(unique=True)
+    """The PIN in lower case."""
+    sites: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
+    """None for all of them."""
     status: Mapped[str]
     name: Mapped[str | None]
     kind: Mapped[str]
@@ -22,6 +32,34 @@ class Token(Base):
     priority: Mapped[int]
     never_pause: Mapped[bool | None]
     default_need: Mapped[Json | None]
+
+    def holds_at(self, site_id: str | None) -> bool:
+        return self.sites is None or site_id in self.sites
+
+
+class Secret(Base):
+    """A random key that this installation makes when it first needs it."""
+
+    __tablename__ = "secrets"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str]
+
+
+class Certificate(Base):
+    """One that a charger has connected with, or that is revoked. It has no foreign key, so a revocation lasts."""
+
+    __tablename__ = "certificates"
+
+    charger_id: Mapped[str] = mapped_column(primary_key=True)
+    serial: Mapped[str] = mapped_column(primary_key=True)
+    issuer: Mapped[str | None]
+    expires_at: Mapped[datetime | None]
+    connected_at: Mapped[datetime | None]
+    connection_id: Mapped[UUID | None]
+    """These four are None until it has been seen."""
+    revoked_at: Mapped[datetime | None]
+    reason: Mapped[str | None]
 
 
 class ApiKey(Base):
@@ -51,7 +89,11 @@ class SignIn(Base):
 
 class AuditEntry(Base):
     __tablename__ = "audit"
-    __table_args__ = (Index(None, "site_id", "id"), by_age("at"))
+    __table_args__ = (
+        Index(None, "site_id", "id"),
+        Index("ix_audit_tags", "id", postgresql_where=text(NAMES_A_TAG)),
+        by_age("at"),
+    )
 
     id: Mapped[Serial]
     at: Mapped[datetime]

@@ -25,6 +25,8 @@ class Charger(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     site_id: Mapped[str] = mapped_column(ForeignKey("sites.id"), index=True)
+    moved_at: Mapped[datetime | None]
+    """When it came from another site."""
     circuit: Mapped[str | None]
     max_amps: Mapped[float | None]
     security_profile: Mapped[int]

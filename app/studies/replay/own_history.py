@@ -14,6 +14,7 @@ from app.core.errors import UserError
 from app.core.steps import Steps
 from app.live.control.accounts import load_wiring
 from app.live.control.wiring import Wiring
+from app.records.access import token_sites
 from app.records.access.tokens import TokenBody
 from app.records.needs.defaults import DefaultNeed
 from app.records.sessions.history import load_visits
@@ -68,7 +69,7 @@ def load_inputs(db: Db, site: Site, body: ReplayBody) -> ReplayInputs:
         default_need=DefaultNeed.model_validate(site.default_need),
         tokens={
             token.key: TokenBody.model_validate(token)
-            for token in db.scalars(select(Token).where(among(Token.key, tags)))
+            for token in db.scalars(select(Token).where(among(Token.key, tags), token_sites.holds_at(site.id)))
         },
     )
 

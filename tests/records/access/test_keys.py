@@ -19,6 +19,14 @@ OPERATORS_WORK = (
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
 )
+# The routes that a key to another site may use. To it, a token that is not its own does not exist.
+OUTSIDERS_GET = {
+    ("get", "/api/v1/sites"): 200,
+    ("post", "/api/v1/tokens"): 422,
+    ("put", "/api/v1/tokens/{id_tag}"): 422,
+    ("get", "/api/v1/tokens/{id_tag}"): 404,
+    ("delete", "/api/v1/tokens/{id_tag}"): 404,
+}
 
 
 def least_role(method, path):
@@ -62,7 +70,7 @@ async def test_every_route_refuses_no_key_a_lesser_role_and_another_sites_key(ap
             if path != "/api/v1/me":
                 params = {"site": charger.site} if path != "/api/v1/sites" else {}
                 response = await send("outsider", params=params)
-                assert response.status_code == 403 or path == "/api/v1/sites", (method, path)
+                assert response.status_code == OUTSIDERS_GET.get((method, template), 403), (method, path)
             if method == "get" and "{" not in template and not path.endswith("stream"):
                 assert not re.search(f"{charger.site}|{charger.id}", (await send("outsider")).text), path
                 assert (await send(role)).status_code == 200, path
