@@ -4,6 +4,7 @@ from fastapi import APIRouter
 
 from app.api import (
     allocations,
+    certificates,
     chargers,
     commands,
     commissioning,
@@ -26,6 +27,7 @@ router = APIRouter(prefix="/api/v1")
 for subject in (sites, wiring, prices, plans, replays, chargers, commands, tokens, sessions, notices, webhooks, keys):
     router.include_router(subject.router)
 router.include_router(chargers.unknown_router)
+router.include_router(certificates.router)
 router.include_router(views.router)
 router.include_router(setpoints.router)
 router.include_router(generators.router)

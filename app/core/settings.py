@@ -40,6 +40,7 @@ class Settings(BaseSettings):
     tls_cert: FilePath | None = None
     tls_key: FilePath | None = None
     tls_client_ca: FilePath | None = None
+    tls_client_crl: FilePath | None = None
     tls_port: int | None = Field(None, ge=0, le=65_535)
     trusted_proxies: Networks = ()
 

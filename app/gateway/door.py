@@ -12,7 +12,7 @@ from starlette.websockets import WebSocket
 
 from app.core import metrics
 from app.core.values import is_name
-from app.gateway import v16, v21, v201, wire
+from app.gateway import certificate_watch, v16, v21, v201, wire
 from app.gateway.dialect import Dialect
 from app.gateway.password_check import PasswordCheck
 from app.gateway.register import Known, Register
@@ -21,6 +21,7 @@ from app.records.access import certificates, proxies
 from app.records.access.throttle import Throttle, network_of
 from app.records.chargers import unknown
 from app.records.chargers.capabilities import Overrides
+from app.records.chargers.certificates import Use
 from app.records.chargers.passwords import hash_password
 from app.store import on_commit
 from app.store.db import UNAVAILABLE
@@ -84,6 +85,9 @@ class Door:
 
         spoken = [dialect for dialect in DIALECTS if known.overrides.protocol in (None, dialect.protocol)]
         if agreed := _agree(socket.scope["subprotocols"], spoken):
+            if presented.der and known.security_profile == 3:
+                use = Use(charger_id, self._runtime.clock.now(), certificates.identity(presented.der))
+                socket.scope[certificate_watch.USE] = use
             return Admitted(charger_id, known.site_id, known.overrides, *agreed, password_hash)
         await refuse(socket, 400, f"offer the subprotocol {' or '.join(dialect.protocol for dialect in spoken)}")
         return None
@@ -102,14 +106,23 @@ class Door:
         if profile > 1 and not proxies.is_encrypted(socket):
             raise _RefusedError(f"its security profile is {profile}, and it came without TLS")
         if profile == 3:
-            if fault := certificates.fault(presented.der, charger_id, self._authorities, verified=presented.verified):
-                raise _RefusedError(fault)
+            self._check_certificate(charger_id, known, presented)
             return None
         if password == credentials:
             raise _RefusedError("no Basic auth in its own name")
         if matched not in known.password_hashes:
             raise _RefusedError("wrong password")
         return matched
+
+    def _check_certificate(self, charger_id: str, known: Known, presented: proxies.Presented) -> None:
+        listed = self._runtime.revocation_list
+        # TLS also trusts an intermediate CA that only the charger has sent, and that one might be revoked.
+        verified = presented.verified and not listed.is_used
+        if fault := certificates.fault(presented.der, charger_id, self._authorities, verified=verified):
+            raise _RefusedError(fault)
+        certificate = certificates.identity(presented.der or b"")
+        if certificate.serial in known.revoked_serials or listed.revokes(certificate.issuer, certificate.serial):
+            raise _RefusedError(f"its certificate {certificate.serial} is revoked")
 
     async def _record(
         self, socket: WebSocket, charger_id: str, known: Known | None, why: str, *, is_first: bool

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
+from app.records.chargers import certificates
 from app.records.chargers.capabilities import Overrides
 from app.store.db import Database, Db, among
 from app.store.models import Charger
@@ -17,6 +18,7 @@ class Known:
     security_profile: int
     password_hashes: tuple[str, ...]
     overrides: Overrides
+    revoked_serials: Collection[str] = ()
 
 
 class Register:
@@ -42,8 +44,15 @@ def _known(db: Db, names: Collection[str]) -> dict[str, Known]:
     query = select(Charger.id, Charger.site_id, Charger.security_profile, Charger.overrides)
     rows = db.execute(
         query.add_columns(Charger.password_hash, Charger.next_password_hashes).where(among(Charger.id, names))
-    )
+    ).all()
+    revoked = certificates.revoked_serials(db, [row.id for row in rows if row.security_profile == 3])
     return {
-        name: Known(site_id, profile, tuple(filter(None, (present, *offered))), Overrides.model_validate(overrides))
+        name: Known(
+            site_id,
+            profile,
+            tuple(filter(None, (present, *offered))),
+            Overrides.model_validate(overrides),
+            revoked[name],
+        )
         for name, site_id, profile, overrides, present, offered in rows
     }

@@ -9,6 +9,7 @@ from app.core.settings import Settings
 from app.live.control.restored import notice_a_restore
 from app.live.planning.queue import make_celery
 from app.operations.notices.audience import Audience
+from app.records.access.revocation_list import RevocationList
 from app.records.access.throttle import Throttle
 from app.store.db import Database
 
@@ -24,8 +25,10 @@ class Runtime:
     driver_changes: Throttle = field(default_factory=lambda: Throttle(20))
     """Each change from a driver's page plans a site again."""
     tag_guesses: Throttle = field(default_factory=Throttle)
+    revocation_list: RevocationList = field(default_factory=RevocationList)
 
     @classmethod
     def of(cls, settings: Settings) -> "Runtime":
         database = Database(settings.need_database_url(), lambda db: notice_a_restore(db, settings.clock.now()))
-        return cls(settings, settings.clock, database, make_celery(settings.need_redis_url()))
+        celery = make_celery(settings.need_redis_url())
+        return cls(settings, settings.clock, database, celery, revocation_list=RevocationList.of(settings))

@@ -12,6 +12,7 @@ from starlette.routing import WebSocketRoute
 from app import api
 from app.api import health, metrics, problems, setpoints
 from app.console import arrival, driver, operator
+from app.gateway import certificate_watch
 from app.gateway.hub import Hub
 from app.operations.allocation.usher import Usher
 from app.operations.commands.relay import Relay
@@ -30,6 +31,7 @@ class _Services:
     def __init__(self, runtime: Runtime, on_start: Callable[[], None]) -> None:
         self._runtime, self._on_start = runtime, on_start
         self.hub = Hub(runtime)
+        self.certificates = certificate_watch.CertificateWatch(runtime, self.hub.serve)
         self.relay = Relay(self.hub.id, runtime.settings.need_redis_url(), self.hub.perform)
         self.usher = Usher(runtime.database, self.relay, runtime.clock)
         self._outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
@@ -55,6 +57,7 @@ class _Services:
             repeat("planning", coordinator.sweep, 0),
             repeat("replaying", coordinator.sweep_replays, 1),
             repeat("the gateway's heartbeat", hub.beat, BEAT_SECONDS),
+            repeat("checking certificates", self.certificates.sweep, certificate_watch.EVERY_SECONDS),
             repeat("relaying commands", self.relay.listen, 0),
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
             repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
@@ -88,7 +91,7 @@ def create_app(runtime: Runtime, on_start: Callable[[], None] = lambda: None) ->
     # Chargers put all sorts of things before their name, so every other path is the gateway's.
     sockets = [
         WebSocketRoute(setpoints.STREAM_PATH, setpoints.stream_setpoints),
-        WebSocketRoute("/{path:path}", services.hub.serve),
+        WebSocketRoute("/{path:path}", services.certificates.serve),
     ]
     app.router.routes[:0] = sockets
     return app

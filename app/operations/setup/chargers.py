@@ -13,7 +13,7 @@ from app.operations.setup.checks import check_defaults_fit
 from app.operations.setup.sites import let_in
 from app.records.access.callers import Caller
 from app.records.access.keys import ADMIN
-from app.records.chargers import capabilities, unknown
+from app.records.chargers import capabilities, certificates, unknown
 from app.records.chargers.bodies import (
     ChargerBody,
     ChargerFilter,
@@ -124,6 +124,7 @@ def delete(db: Db, charger_id: str) -> None:
     if busy := _active(db, charger_id):
         raise ConflictError(f"session {busy[0].id} is running; if the charger is dead, release it first")
     db.delete(charger)
+    certificates.forget(db, charger_id)
     db.connection().execute(sqlalchemy.delete(Message).filter_by(charger_id=charger_id))
     on_commit.replan(db, charger.site_id, "wiring")
 

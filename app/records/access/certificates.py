@@ -3,6 +3,7 @@
 import ssl
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,6 +16,30 @@ from app.core.settings import PREFIX, Settings
 
 # The last two have no forward secrecy, but OCPP requires them of a central system, and some chargers have no other.
 _CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:AES256-GCM-SHA384:AES128-GCM-SHA256"
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a certificate is revoked by. A fingerprint would not do: one ECDSA signature has two valid forms."""
+
+    issuer: str
+    serial: str
+    expires_at: datetime
+
+    @classmethod
+    def of(cls, certificate: x509.Certificate) -> "Identity":
+        issuer = certificate.issuer.rfc4514_string()
+        return cls(issuer, serial_text(certificate.serial_number), certificate.not_valid_after_utc)
+
+
+def identity(der: bytes) -> Identity:
+    return Identity.of(x509.load_der_x509_certificate(der))
+
+
+def serial_text(number: int) -> str:
+    """In whole bytes of hex, as OpenSSL prints it."""
+    digits = f"{abs(number):X}"
+    return digits.zfill(len(digits) + len(digits) % 2)
 
 
 def server_context(settings: Settings) -> ssl.SSLContext | None:

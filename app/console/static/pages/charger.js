@@ -4,6 +4,7 @@ import { get, live, may, openapi, path, send } from "../api.js";
 import { card, facts, fill, fold, h, note, table } from "../dom.js";
 import { amps, kw, number, protocol, seconds, when, words } from "../format.js";
 import { action, field, fields, form, grid, paged, values } from "../forms.js";
+import { certificates } from "./certificates.js";
 import { addressOf, chargerForm, presence } from "./chargers.js";
 import { commissioning } from "./commissioning.js";
 
@@ -11,6 +12,7 @@ const COMMANDS = "/api/v1/chargers/{charger}/commands/";
 
 export async function chargerPage(context) {
   const route = path`/chargers/${context.item}`, state = h("div"), outlets = h("div"), remedies = h("div.actions");
+  const [certified, drawCertificates] = certificates(route);
   let charger, offered, testing, drawTest;
   await live(context, async () => {
     let transfers;
@@ -19,7 +21,7 @@ export async function chargerPage(context) {
     fill(outlets, connectorsOf(charger));
     // The form that edits the charger would otherwise still hold the overrides from before.
     if (!testing) [testing, drawTest] = commissioning(charger, route, context.reload);
-    await drawTest();
+    await Promise.all([drawTest(), charger.security_profile === 3 && drawCertificates()]);
     const [isDead, hasOverdrawn] = [!charger.online && !charger.released_at && charger.last_seen_at, charger.connectors.some((each) => each.overdrawn_at)];
     if (may("operator") && offered !== (offered = `${isDead} ${hasOverdrawn}`)) fill(remedies,
       isDead && action("Release its share", () => send("POST", `${route}/release`).then(() => null), "Other cars will get its share. Are you sure that it draws nothing?"),
@@ -29,6 +31,7 @@ export async function chargerPage(context) {
   return [
     h("h1", charger.id),
     h("div.pair", card("State", state, remedies), card("Connectors", outlets, may("operator") && limitForm(route, charger))),
+    charger.security_profile === 3 && card("Certificates", certified),
     card("Commissioning", testing),
     may("operator") && card("Send a command", await commandForm(route)),
     may("admin") && fold("Edit the charger", false, await chargerForm(context, charger),
