@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: install demo serve docs test test-slow bench lint format constraints
+.PHONY: install demo serve docs test test-slow bench lint format constraints platforms
 
 install: .venv/run.stamp
 	@echo "Chargeloom is installed in .venv."
@@ -44,12 +44,18 @@ format: .venv/dev.stamp
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-# Pins what is installed now. Upgrade in the environment first.
+# Pins what is installed now. Upgrade in the environment first. A pin holds only where that version can be installed.
 constraints:
-	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools > constraints.txt
+	$(BIN)/pip list --format freeze --exclude-editable --exclude pip --exclude setuptools | sed -E \
+		-e 's/^(cryptography|scs)==.*/& ; sys_platform != "darwin" or platform_machine != "x86_64"/' \
+		-e 's/^pymdown-extensions==.*/& ; python_full_version >= "3.11.5"/' > constraints.txt
+
+# Asks the package index whether everything has a wheel on each platform and Python that the README names.
+platforms: .venv/dev.stamp
+	$(BIN)/python .ci/platforms.py
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Chargeloom needs Python 3.11 or newer; try: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("Chargeloom needs Python 3.11 to 3.14; try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
 .venv/run.stamp: pyproject.toml constraints.txt | $(BIN)/python
