@@ -1,6 +1,7 @@
 """The part of a worker that holds its connection to the broker."""
 
 import logging
+from typing import Any
 
 from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
@@ -14,9 +15,17 @@ _RETRY_SECONDS = 1
 
 
 class PromptConsumer(Consumer):
-    """Tries the broker again every second. Celery's own pauses grow to half a minute, and no setting shortens them."""
+    """Gets back to the broker sooner than any of Celery's settings allow."""
+
+    def on_connection_error_after_connected(self, exc: Exception) -> None:
+        """Tasks that have not begun are enqueued again anyway. Handing each one back would wait out a timeout."""
+        connection: Any = self.connection
+        for channel in connection.transport.channels:
+            channel.do_restore = False
+        super().on_connection_error_after_connected(exc)
 
     def ensure_connected(self, conn: Connection) -> Connection:
+        """Every second, where Celery's own pauses grow to half a minute."""
         told = set()
 
         def tell(error: Exception, _: float) -> None:

@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 settings = load_settings()
 app = make_celery(settings.need_redis_url())
 app.conf.worker_consumer = "workers.consumer:PromptConsumer"
+# It applies to none of these tasks. Left unset, it has Celery log a warning with every lost connection.
+app.conf.worker_cancel_long_running_tasks_on_connection_loss = True
 
 
 @setup_logging.connect

@@ -1,13 +1,15 @@
-"""What the broker holds while no worker runs."""
+"""The queue on a real broker, while no worker runs."""
 
 import base64
 import json
+from contextlib import closing
 
 import pytest
 import redis
 
-from app.live.planning.queue import PLAN_TASK, QUEUE, REPLAY_TASK, enqueue, make_celery, worker_answers
+from app.live.planning.queue import PLAN_TASK, QUEUE, REPLAY_TASK, BrokerError, enqueue, make_celery, worker_answers
 from tests.server.brokers import redis_server
+from tests.server.links import Link
 
 
 @pytest.fixture
@@ -50,6 +52,20 @@ def test_a_site_is_enqueued_again_once_it_has_been_taken_or_flushed(url, broker)
     broker.flushall()
     enqueue(celery, PLAN_TASK, ["office"])
     assert waiting(broker) == [(PLAN_TASK, "office")]
+
+
+def test_a_gateway_gives_up_on_a_silent_broker_and_keeps_no_connection_to_it(tmp_path):
+    with redis_server(tmp_path) as port, closing(Link(port)) as link, redis.Redis("127.0.0.1", port) as broker:
+        celery = make_celery(f"redis://127.0.0.1:{link.port}/0")
+        enqueue(celery, PLAN_TASK, ["depot"])
+        link.cut()
+        with pytest.raises(BrokerError, match="not answering"):
+            worker_answers(celery)
+        with pytest.raises(BrokerError, match="not answering"):
+            enqueue(celery, PLAN_TASK, ["lost"])
+        link.mend()
+        enqueue(celery, PLAN_TASK, ["office"])
+        assert waiting(broker) == [(PLAN_TASK, "depot"), (PLAN_TASK, "office")]
 
 
 def test_a_long_queue_of_anything_is_cut_short(url, broker):
