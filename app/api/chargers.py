@@ -7,7 +7,7 @@ from fastapi import Query, Request
 
 from app.api.access import Id, Number, Pages, Server, Who
 from app.api.guard import needs, router_of
-from app.operations.ocpp_log import search
+from app.operations import logged_pins
 from app.operations.ocpp_log.search import MessageFilter, MessageView
 from app.operations.setup import chargers
 from app.records.access.keys import ADMIN
@@ -83,7 +83,7 @@ async def list_messages(
     """Its OCPP calls and ours, each with its reply, newest first."""
     if since := await server.database.run(chargers.seen_from, caller, charger):
         wanted = wanted.model_copy(update={"start": max(since, wanted.start or since)})
-    return await server.database.run(search.list_all, charger, wanted)
+    return await server.database.run(logged_pins.list_messages, charger, wanted)
 
 
 @router.get("/{charger}/transfers")

@@ -21,6 +21,10 @@ async def test_a_sites_admin_adds_a_pin_sees_no_other_token_and_a_landlord_share
     await expect(page.get_by_role("cell", name=pin)).to_be_visible()
 
     page = await browse(f"/#/sites/{site}/tokens", key=KEY)
+    await page.get_by_text("Add or change a token").click()
+    await enter(page, "Save the token", id_tag=pin, name=name)
+    await expect(page.get_by_text("Saved.")).to_be_visible()
+    assert (await api.ok("GET", f"/tokens/{pin}"))["sites"] == [site]
     await enter(page, "Search", q=name)
     await expect(page.get_by_role("row")).to_have_count(2)
     await page.get_by_role("button", name="Edit").click()

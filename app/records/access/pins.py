@@ -13,6 +13,7 @@ from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, select, 
 from sqlalchemy.dialects.postgresql import insert
 
 from app.store.db import Db, among
+from app.store.long_work import allow_long_work
 from app.store.models import AuditEntry, Notice, OrphanStop, RemoteStart, Reservation, Secret, Session, Ticket, Token
 from app.store.models.access import NAMES_A_TAG
 
@@ -89,6 +90,7 @@ def rename_in_records(db: Db, names: Mapping[str, str]) -> None:
     """For tags that have turned out to be PINs. `names` is as `aliases` gives it."""
     if not names:
         return
+    allow_long_work(db)
     chargers = set()
     for session in db.scalars(select(Session).where(_has_tag(Session, names))).all():
         if name := names.get((session.id_tag or "").lower()):

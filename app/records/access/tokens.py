@@ -17,6 +17,7 @@ from app.records.access.keys import ADMIN
 from app.records.needs.defaults import DefaultNeed
 from app.store import on_commit
 from app.store.db import Db, among
+from app.store.long_work import allow_long_work
 from app.store.models import Session, Token
 from app.store.paging import Page, Paging, page
 
@@ -198,6 +199,7 @@ def _store(
     places: Mapping[str, str],
 ) -> tuple[set[str], int]:
     """Gives the tokens' keys, and how many of them were there before."""
+    allow_long_work(db)
     _lock(db)
     sites = token_sites.existing(db)
     present = _by_any_name(db.scalars(select(Token).where(_is_among(bodies)).with_for_update()).all())

@@ -1,16 +1,25 @@
 """A PIN shows nowhere, except to an admin who reads its token."""
 
+import json
+import queue
 import re
 import secrets
+import threading
+from datetime import UTC, datetime
+from http.server import ThreadingHTTPServer
 
 import httpx
 import pytest
 from sqlalchemy.orm import Session as Db
 
-from app.records.access import pins
+from app.records.access import pins, tokens
+from app.records.access.token_file import MOST_TOKENS
+from app.records.access.tokens import TokenBody
 from tests.console.test_driver_page import Phone
 from tests.harness import Operator, connect, eventually, iso, unique
-from tests.records.access.drivers import EVERY_VERSION, answers, ask_for_a_connector, authorize, start, stop
+from tests.records.access import walk
+from tests.records.access.drivers import EVERY_VERSION, answers, ask_for_a_connector, authorize, listed, start, stop
+from tests.releases.test_stored_data import Receiver
 
 OK = {"status": "accepted"}
 PIN = OK | {"kind": "KeyCode"}
@@ -33,6 +42,80 @@ def rows_with(database_url, pin):
 async def has_logged_all(api, charger):
     await charger.call("Heartbeat", {})
     await eventually(lambda: api.items(f"/chargers/{charger.id}/messages", action="Heartbeat"))
+
+
+@pytest.fixture
+def receiver():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as listening:
+        listening.deliveries = queue.Queue()
+        threading.Thread(target=listening.serve_forever, daemon=True).start()
+        yield listening
+        listening.shutdown()
+
+
+@pytest.mark.parametrize("version", EVERY_VERSION)
+async def test_a_pin_is_in_no_reply_export_event_webhook_or_log(api, server, wire, receiver, version):
+    site = await api.site(amps=200, allocation={"drivers_may_ask": True})
+    good, blocked, elsewhere, mistyped, unsaved = every = [new_pin() for _ in range(5)]
+    hook, heard = f"/webhooks/{unique('hook')}", []
+    await api.ok("PUT", hook, {"url": f"http://127.0.0.1:{receiver.server_port}/", "sites": [site]})
+    charger = await wire(version, site=site, connectors=4, answers=answers(version))
+
+    async def send(status, method, path, body=None, **more):
+        reply = await api.request(method, path, json=body, **more)
+        assert reply.status_code == status, reply.text
+        heard.append(reply.text)
+        return reply
+
+    alias = (await send(200, "PUT", f"/tokens/{good}", PIN | {"sites": [site]})).json()["id_tag"]
+    await send(200, "PUT", f"/tokens/{elsewhere}", PIN | {"sites": [await api.site()]})
+    await send(200, "POST", "/tokens", content=f"id_tag,kind,status,sites\n{blocked},pin,blocked,{site}")
+    await send(422, "PUT", f"/tokens/{unsaved}", PIN | {"priority": 99, "id_tag": unsaved})
+    await send(422, "POST", "/tokens", content=f"id_tag,kind,priority\n{unsaved},KeyCode,1\n{unsaved},KeyCode,2")
+    assert (await api.post("/tokens", content=f"{unsaved},KeyCode\n")).status_code == 422
+    assert (await api.delete(f"/tokens/{unsaved}")).status_code == 404
+
+    commands = f"/chargers/{charger.id}/commands"
+    for pin, status in ((good, 200), (alias, 200), (blocked, 409), (elsewhere, 409), (unsaved, 409)):
+        await send(status, "POST", f"{commands}/start", {"id_tag": pin})
+        await send(status, "POST", f"{commands}/reserve", {"id_tag": pin, "expires_at": iso(hours=1), "connector": 1})
+    await send(422, "POST", f"{commands}/start", {"idTag": int(good)})
+    await send(422, "POST", f"{commands}/start", content=f"id_tag={good}")
+    await send(422, "POST", f"{commands}/send-local-list", {"id_tags": [good, unsaved]})
+    await send(200, "POST", f"{commands}/send-local-list", {"id_tags": [alias, blocked]})
+    assert listed(charger) == {good, blocked}
+    assert [good in json.dumps(each) for each in charger.requests("ReserveNow")] == [True, True]
+    if version != "ocpp1.6":
+        charger.answers["ReserveNow"] = {
+            "status": "Rejected",
+            "statusInfo": {"reasonCode": "Invalid", "additionalInfo": f"Bad {good}."},
+        }
+        await send(200, "POST", f"{commands}/reserve", {"id_tag": good, "expires_at": iso(hours=1)})
+    await send(201, "POST", f"/sites/{site}/allocations", ASK | {"id_tag": good, "departure": iso(hours=9)})
+    heard.append((await ask_for_a_connector(api, site, blocked)).text)
+
+    # OCPP 1.6 does not say that a tag was typed, so there a PIN that has no token cannot be told from a card.
+    typed = [good, blocked, elsewhere, *([] if version == "ocpp1.6" else [mistyped])]
+    for connector, pin in enumerate(typed, 1):
+        assert ((await authorize(charger, pin, "KeyCode"))["status"] == "Accepted") == (pin == good)
+        name, _ = await start(charger, pin, "KeyCode", connector=connector)
+        await stop(charger, name, pin, "KeyCode")
+        await start(charger, pin, "KeyCode", connector=connector, at=iso(hours=0.001))
+    await stop(charger, 987_654_321 if version == "ocpp1.6" else "never-started", good, "KeyCode")
+    session = await api.session(charger.id)
+    assert (session["id_tag"], session["token_status"]) == (alias, "accepted")
+    await api.plan(site)
+    await has_logged_all(api, charger)
+    await eventually(lambda: receiver.deliveries.qsize() >= 3 * len(typed))
+    await api.ok("DELETE", hook)
+    delivered = str([body for _, body in list(receiver.deliveries.queue)])
+    assert alias in delivered
+
+    values = {"site": [site], "charger": [charger.id], "id": [session["id"]]}
+    said = await walk.read_everything(api, values) | {"replies": str(heard), "hook": delivered, "log": server.output}
+    for pin in every:
+        assert [where for where, text in said.items() if pin in text or pin.encode().hex() in text] == []
+    assert [rows_with(server.database_url, pin) for pin in every] == [{"tokens"}] * 3 + [set()] * 2
 
 
 async def test_only_an_admin_who_asks_for_the_token_sees_its_pin(api, server, wire):
@@ -104,6 +187,8 @@ async def test_a_tag_that_turns_out_to_be_a_pin_is_taken_out_of_the_records(api,
     (session,) = await api.sessions(charger=charger.id)
     assert (pins.is_alias(session["id_tag"]), session["priority"]) == (True, 4)
     assert rows_with(server.database_url, pin) - {"messages"} == {"tokens"}
+    assert pin not in (await api.get(f"/chargers/{charger.id}/messages")).text
+    assert await api.items(f"/chargers/{charger.id}/messages", q=pin[:9]) == []
 
 
 @pytest.mark.parametrize("version", EVERY_VERSION[1:])
@@ -135,3 +220,11 @@ def test_an_alias_depends_on_a_secret_of_the_installation(migrated):
     first, second = alias_in_a_new_installation(), alias_in_a_new_installation()
     assert re.fullmatch("pin-[0-9a-f]{16}", first)
     assert first != second
+
+
+@pytest.mark.slow
+def test_the_largest_table_of_pins_is_stored_and_stored_again(migrated):
+    bodies = dict.fromkeys((f"{number:06}" for number in range(MOST_TOKENS)), TokenBody(**PIN))
+    for expected in ((MOST_TOKENS, 0), (0, MOST_TOKENS)):
+        with Db(migrated) as db, db.begin():
+            assert tokens.put_many(db, bodies, ["kind"], datetime.now(UTC)) == expected

@@ -23,7 +23,7 @@ function siteChoice(sites, chosen) {
   if (every) every.input.addEventListener("change", draw);
   draw();
   return {
-    element: h("fieldset", h("legend", "Holds at"), grid([every, ...boxes.map(([, each]) => each)].filter(Boolean))),
+    element: h("fieldset", h("legend", "Holds at"), h("div.actions", every && every.element, boxes.map(([, each]) => each.element))),
     read: () => (every && every.read() ? null : boxes.filter(([, each]) => each.read()).map(([id]) => id)),
   };
 }
@@ -53,10 +53,13 @@ export async function tokensPage({ site, sites }) {
     const kind = { options: TokenBody.properties.kind.enum.map((each) => [each, KINDS[each] ?? each]), hint: "A PIN is listed by an alias." };
     const holds = siteChoice(sites, token ? token.sites : me.sites && [site.id]);
     const rest = fields(TokenBody, token ?? { status: "accepted" }, { kind, name: { hint: "" }, status: {}, group: { hint: "" }, expires_at: {}, priority: { hint: "0 to 9." } });
+    const chosen = () => ({ kind: rest[0].read(), sites: holds.read() }), atFirst = chosen();
     fill(editor, form([grid([tag, ...rest]), holds.element], "Save the token", async () => {
       const route = path`/tokens/${tag.read()}`, { id_tag, ...kept } = (await getOrNull(route)) ?? {};
-      const saved = await send("PUT", route, { ...kept, ...values(rest), sites: holds.read() });
-      tag.input.value = saved.id_tag;
+      const body = { ...kept, ...values(rest), ...chosen() };
+      // A tag that is typed into the empty form may have a token already, which the form's defaults must not widen.
+      for (const name of id_tag && !token ? ["kind", "sites"] : []) if (String(body[name]) === String(atFirst[name])) body[name] = kept[name];
+      tag.input.value = (await send("PUT", route, body)).id_tag;
       await list.show();
       return "Saved.";
     }));
@@ -73,7 +76,7 @@ export async function tokensPage({ site, sites }) {
   await list.show();
   return [
     h("h1", "Tokens"),
-    me.sites && h("p.quiet", "These are your own. Tokens that also hold at other sites work here too, and are not listed."),
+    me.sites && h("p.quiet", "These are your own. A token that this site shares with others works here too, and is not listed."),
     may("operator") && [adding, fold("Import a table", false, form(grid([file, order]), "Import", upload))],
     card(null, form(grid([search, here]), "Search", list.show, h("a.button", { href: "/api/v1/tokens.csv", download: true }, "Export as CSV")), list.element),
   ];
