@@ -145,7 +145,7 @@ def _finish_audit(db: Db, request: Request, status: int) -> None:
     # A new token's tag could not be written before it was known whether it is a PIN.
     path = _audited_path(db, request) if names_a_tag and status == 200 else None
     outcome = NO_SUCH_TOKEN if names_a_tag and status == 404 else state.outcome
-    site_id, sites = state.site_id, state.caller.sites or ()
+    site_id, sites = state.site_id, list(state.caller.sites or ())
     if request.scope["path"].startswith(_TOKENS) and status < 300 and len(sites) == 1:
         # The path names no site, and the site's own admin should see the change.
         site_id = sites[0]

@@ -10,8 +10,12 @@ from http.server import ThreadingHTTPServer
 
 import httpx
 import pytest
+from fastapi import Request
+from sqlalchemy import text
+from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session as Db
 
+from app.api import problems
 from app.records.access import pins, tokens
 from app.records.access.token_file import MOST_TOKENS
 from app.records.access.tokens import TokenBody
@@ -114,7 +118,7 @@ async def test_a_pin_is_in_no_reply_export_event_webhook_or_log(api, server, wir
     values = {"site": [site], "charger": [charger.id], "id": [session["id"]]}
     said = await walk.read_everything(api, values) | {"replies": str(heard), "hook": delivered, "log": server.output}
     for pin in every:
-        assert [where for where, text in said.items() if pin in text or pin.encode().hex() in text] == []
+        assert [where for where, words in said.items() if pin in words or pin.encode().hex() in words] == []
     assert [rows_with(server.database_url, pin) for pin in every] == [{"tokens"}] * 3 + [set()] * 2
 
 
@@ -228,3 +232,13 @@ def test_the_largest_table_of_pins_is_stored_and_stored_again(migrated):
     for expected in ((MOST_TOKENS, 0), (0, MOST_TOKENS)):
         with Db(migrated) as db, db.begin():
             assert tokens.put_many(db, bodies, ["kind"], datetime.now(UTC)) == expected
+
+
+@pytest.mark.parametrize("statement", ["SELECT 1 / 0, :pin", "SELECT pg_terminate_backend(pg_backend_pid()), :pin"])
+def test_a_request_that_fails_is_logged_without_its_pin(migrated, caplog, statement):
+    pin = new_pin()
+    with pytest.raises(DBAPIError) as failure, migrated.begin() as connection:
+        connection.execute(text(statement), {"pin": pin})
+    problems.answer(Request({"type": "http", "method": "PUT", "path": f"/api/v1/tokens/{pin}"}), failure.value)
+    assert "PUT '/api/v1/tokens/[redacted]'" in caplog.text
+    assert pin not in caplog.text
