@@ -18,9 +18,14 @@ from app.files.text import check_size, decode, parse_json
 
 MOST_ROWS = 500_000
 MOST_COLUMNS = 500
+MOST_CELLS = 2**24
+"""Of JSON or a workbook, the empty ones included. A few bytes of either can stand for many."""
 
 _MOST_UNPACKED_BYTES = 256 * 2**20
 _HEADER_WITHIN_ROWS = 40
+_MOST_SHEETS, _ROWS_OF_A_SHEET = 100, 2**20
+# Normalising a run of accents takes time that grows with the square of its length.
+_LONGEST_TITLE, _LONGEST_NORMALISED = 200, 400
 _SUMMARY_ROW = re.compile(r"(grand )?(total|totals|sum|summe|average|mean|gesamt|totaal)\b", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -60,7 +65,7 @@ class Table:
 
 
 def normalise(title: str) -> str:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", title)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", title[:_LONGEST_TITLE])
     name = re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", spaced).casefold()).strip("_")
     return re.sub(r"(?<![^_])([km])_(wh?)(?![^_])", r"\1\2", name)
 
@@ -100,7 +105,7 @@ def read_table(
 
 
 def _recognise(titles: Sequence[str], wanted: Mapping[str, Wanted]) -> dict[str, int]:
-    names = [normalise(title[:200]) for title in titles]
+    names = [normalise(title) for title in titles]
     found: dict[str, int] = {}
     for key, column in sorted(wanted.items(), key=lambda item: item[1].chosen is None):
         for pattern in [re.escape(normalise(column.chosen))] if column.chosen else column.patterns:
@@ -146,10 +151,10 @@ def _table(
             hint = f"; {what} needs quotes, or semicolons between the fields" if delimiter == "," else ""
             raise InvalidError(f"row {number} has {len(cells)} fields, and the header has {len(titles)}{hint}")
     columns = {
-        key: Column(titles[at], [cells[at] if at < len(cells) else "" for _, cells in body])
+        key: Column(titles[at][: 2 * _LONGEST_TITLE], [cells[at] if at < len(cells) else "" for _, cells in body])
         for key, at in found.items()
     }
-    others = [title for at, title in enumerate(titles) if title and at not in found.values()]
+    others = [title[:_LONGEST_TITLE] for at, title in enumerate(titles) if title and at not in found.values()]
     return Table(columns, [number for number, _ in body], row_word, delimiter, notes, others)
 
 
@@ -158,11 +163,15 @@ def _cleaned(rows: Iterable[Row], form: Literal["NFC", "NFKC"]) -> Iterator[Row]
         if len(cells) > MOST_COLUMNS and any(cells[MOST_COLUMNS:]):
             raise TooLargeError(f"row {number} has more than {MOST_COLUMNS} columns")
         clean = [
-            (cell if cell.isascii() else unicodedata.normalize(form, cell).strip()).strip("\0 \t\r\n")
-            for cell in cells[:MOST_COLUMNS]
+            (cell if cell.isascii() else _normalised(cell, form)).strip("\0 \t\r\n") for cell in cells[:MOST_COLUMNS]
         ]
         if any(clean):
             yield number, clean
+
+
+def _normalised(cell: str, form: Literal["NFC", "NFKC"]) -> str:
+    bare = cell.strip()
+    return unicodedata.normalize(form, bare).strip() if len(bare) <= _LONGEST_NORMALISED else bare
 
 
 def _csv_rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -188,6 +197,8 @@ def _json_rows(document: object) -> list[Row]:
     titles = list(dict.fromkeys(key for item in document for key in item))
     if len(titles) > MOST_COLUMNS:
         raise TooLargeError(f"the items have more than {MOST_COLUMNS} different fields")
+    if len(titles) * len(document) > MOST_CELLS:
+        raise TooLargeError(f"the table has more than {MOST_CELLS:,} cells; split it")
     return [(0, titles), *((at, [_text(item.get(key)) for key in titles]) for at, item in enumerate(document, 1))]
 
 
@@ -203,10 +214,25 @@ def _sheets(data: bytes) -> Iterator[Iterator[Row]]:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
         raise InvalidError(f"this is not a readable xlsx workbook: {error}") from None
-    for sheet in workbook.worksheets:
+    budget = _Budget()
+    for sheet in workbook.worksheets[:_MOST_SHEETS]:
         # Some writers record a wrong extent, which would cut the table short.
         sheet.reset_dimensions()
-        yield _sheet_rows(sheet.iter_rows(values_only=True))
+        yield map(budget.count, _sheet_rows(sheet.iter_rows(values_only=True)))
+
+
+class _Budget:
+    """A workbook can name a row in the billions, or repeat one long text in every cell."""
+
+    def __init__(self) -> None:
+        self._cells = self._characters = 0
+
+    def count(self, row: Row) -> Row:
+        number, cells = row
+        self._cells, self._characters = self._cells + len(cells) + 1, self._characters + sum(map(len, cells))
+        if number > _ROWS_OF_A_SHEET or self._cells > MOST_CELLS or self._characters > _MOST_UNPACKED_BYTES:
+            raise TooLargeError(f"the workbook is too large to read by row {number:,}; save the table alone as CSV")
+        return row
 
 
 def _sheet_rows(rows: Iterable[Sequence[object]]) -> Iterator[Row]:
