@@ -231,7 +231,7 @@ def main():
         parser.error(f"there is no kind {unknown.pop()!r}")
     uvloop.run(run(compare, options))
     print(f"the worst ratio is {max(options['ratios']):.2f}; the aim is {AIM:g}")
-    sys.exit(max(options["ratios"]) > AIM)
+    sys.exit(int(max(options["ratios"]) > AIM))
 
 
 if __name__ == "__main__":

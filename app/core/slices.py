@@ -17,10 +17,12 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.001, 0.02
-_PAUSE_SECONDS = 0.002
+_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.002, 0.03
 
 payer: ContextVar[Callable[[float], None]] = ContextVar("payer", default=lambda seconds: None)
 """Is told the seconds of this task's long work."""
+someone_waits: ContextVar[Callable[[], bool]] = ContextVar("someone waits", default=lambda: False)
+"""While it says so, this task's pauses go on for longer."""
 
 
 async def in_slices(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -58,24 +60,38 @@ def _pass_to_the_loop(awaited: object) -> Generator[object, None, None]:
     yield awaited
 
 
+def _sleep_in_the_loop(seconds: float) -> None:
+    await_(asyncio.sleep(seconds))
+
+
 class Slices:
     """One piece of work. If it is over within its first slice, it never pauses."""
 
     # These are shared, so that a loop within a loop does not pause twice.
     _seconds, _resumed_at = _SHORTEST_SECONDS, 0.0
 
-    def __init__(self) -> None:
-        self._began = time.perf_counter()
+    def __init__(self, sleep: Callable[[float], None] = _sleep_in_the_loop) -> None:
+        self._began, self._sleep = time.perf_counter(), sleep
 
     def pause_if_due(self) -> None:
         now = time.perf_counter()
-        if now - self._began < Slices._seconds or now - Slices._resumed_at < Slices._seconds or not in_greenlet():
+        if now - self._began < Slices._seconds or now - Slices._resumed_at < Slices._seconds:
             return
-        payer.get()(Slices._seconds)
-        await_(asyncio.sleep(_PAUSE_SECONDS))
+        if self._sleep is _sleep_in_the_loop and not in_greenlet():
+            return
+        self._charge(Slices._seconds)
+        self._sleep(_PAUSE_SECONDS)
+        first_pause = time.perf_counter() - now
+        while someone_waits.get()() and time.perf_counter() - now < _LONGEST_PAUSE_SECONDS:
+            self._sleep(_PAUSE_SECONDS)
         Slices._resumed_at = time.perf_counter()
         # In a busy process, or on a busy machine, each pause is long, and slices that stayed short would never finish.
-        Slices._seconds = min(max(_SHORTEST_SECONDS, (Slices._resumed_at - now) / 3), _LONGEST_SECONDS)
+        fair = max(first_pause / 3, (Slices._resumed_at - now) / 10)
+        Slices._seconds = min(max(_SHORTEST_SECONDS, fair), _LONGEST_SECONDS)
+
+    def _charge(self, seconds: float) -> None:
+        if self._sleep is _sleep_in_the_loop:
+            payer.get()(seconds)
 
     def after(self, value: T) -> T:
         """`pause_if_due`, as a hook that gives back what it is given."""
@@ -91,15 +107,15 @@ def sliced(items: Iterable[T]) -> Iterator[T]:
     return Slices().over(items)
 
 
-def in_a_thread(work: Callable[[], T]) -> T:
-    """For long work that has no place to pause, and touches nothing that is shared."""
+def in_a_thread(work: Callable[[Callable[[], None]], T]) -> T:
+    """For long work that touches nothing shared, and can pause in only some of its loops. It is given the pause."""
 
     def timed() -> tuple[T, float]:
         began = time.thread_time()
-        return work(), time.thread_time() - began
+        return work(Slices(time.sleep).pause_if_due), time.thread_time() - began
 
     if not in_greenlet():
-        return work()
+        return work(lambda: None)
     result, seconds = await_(asyncio.to_thread(timed))
     payer.get()(seconds)
     return result

@@ -15,7 +15,7 @@ from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
-from app.gateway.shares import Shares
+from app.gateway.shares import SITE_CHANGE_SECONDS, Shares
 from app.gateway.site_loop import SiteLoop
 from app.gateway.turns import Turns
 from app.live.intake import charger_events
@@ -30,8 +30,6 @@ log = logging.getLogger(__name__)
 
 # A fleet that comes at once must not queue ahead of the messages of the chargers that are connected.
 _MOST_ARRIVING = 200
-# What a connection counts for in its charger's share: it is stored twice, and its site is dispatched.
-_CONNECTING_SECONDS = 0.05
 # A charger gives up on a handshake sooner than on a call.
 _LONGEST_DOOR_SECONDS = 2.0
 
@@ -87,9 +85,11 @@ class Hub:
         charger_id, site_id, clock = admitted.charger_id, admitted.site_id, self._runtime.clock
         logs.context.set({"site": site_id, "charger": charger_id})
         slices.payer.set(partial(self._shares.count_long_work, charger_id))
+        slices.someone_waits.set(self._recorder.is_sharing)
         link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock, self._shares)
         await asyncio.sleep(min(self._shares.wait_seconds(charger_id), _LONGEST_DOOR_SECONDS))
-        self._shares.count_message(charger_id, _CONNECTING_SECONDS)
+        # Its leaving counts too.
+        self._shares.count_message(charger_id, 2 * SITE_CHANGE_SECONDS)
         try:
             async with self._arriving:
                 connected = await link.record(

@@ -18,7 +18,7 @@ from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
 from app.gateway.frames import Call, FrameError, Payload, Reply
 from app.gateway.recorder import NotStoredError, Recorder
-from app.gateway.shares import Shares
+from app.gateway.shares import NOTE_SECONDS, SITE_CHANGE_SECONDS, Shares
 from app.gateway.talk import Talk
 from app.live.control.dispatch import Order
 from app.live.control.grants import Outcome, Purpose, Reason
@@ -37,6 +37,12 @@ NORMAL, RESTARTING, POLICY, TRY_LATER = 1000, 1012, 1008, 1013
 
 _MOST_REFUSED_FRAMES = 200
 _ANSWER_ATTEMPTS = 4
+_CHANGES_ITS_SITE = (
+    charger_events.Booted,
+    charger_events.SessionStarted,
+    charger_events.SessionEnded,
+    charger_events.NeedReported,
+)
 # Checking a call against its schema only counts deviations, and cannot pause.
 _LONGEST_CHECKED = 65_536
 # With any other error, the charger may have stored the profile before it failed.
@@ -86,6 +92,8 @@ class Link:
         if receipt is None:
             raise FrameError("SecurityError", "this charger is no longer registered")
         self.last_receipt = receipt
+        if any(isinstance(event, _CHANGES_ITS_SITE) for event in reported):
+            self._shares.count_message(self.charger_id, SITE_CHANGE_SECONDS)
         for event in reported:
             if isinstance(event, charger_events.NeedReported):
                 self._withdraw_profiles(event.connector_id)
@@ -98,6 +106,7 @@ class Link:
             self._calls.withdraw((connector_id, purpose))
 
     def note(self, *reported: charger_events.Event) -> None:
+        self._shares.count_message(self.charger_id, NOTE_SECONDS)
         stored = self._store(reported)
         stored.add_done_callback(lambda future: future.cancelled() or future.exception())
 

@@ -73,6 +73,10 @@ class Recorder:
                 return
             await asyncio.sleep(_SLOW_SECONDS)
 
+    def is_sharing(self) -> bool:
+        """Whether a commit of ordinary reports is under way."""
+        return bool(self._writers[False])
+
     async def drain(self) -> None:
         while writers := self._writers[False] | self._writers[True]:
             await asyncio.wait(writers)
@@ -96,6 +100,7 @@ class Recorder:
 
     async def _write_all(self, *, alone: bool) -> None:
         logs.context.set(None)
+        slices.someone_waits.set(self.is_sharing if alone else lambda: False)
         try:
             while batch := self._take(alone=alone):
                 if left := await self._write(batch):

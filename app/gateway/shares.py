@@ -9,11 +9,18 @@ PART = 0.05
 """Of the time, a charger may have a message in hand for this much while others are talking."""
 BURST_SECONDS = 1.0
 LONGEST_WAIT_SECONDS = 30.0
+SITE_CHANGE_SECONDS = 0.05
+"""What a connection, a boot, a start, a stop or a need counts for besides: each has its site dispatched again."""
+NOTE_SECONDS = 0.002
+"""What a report counts for that nothing waits for."""
 
 # A reply that took longer waited for the database, which is not the charger's doing.
 _MOST_PER_MESSAGE_SECONDS = 0.1
 # Work in slices takes about this many times as long as it computes.
 _SLICED_WORK_COUNTS = 3
+# Past this much of its burst, a charger rests after each message, for so many times as long as that took.
+_MODEST_SECONDS, _REST = 0.25, 8
+_LONGEST_REST_SECONDS = 1.0
 _COMPANY_SECONDS = 2.0
 _LOOK_SECONDS = 0.25
 
@@ -26,12 +33,17 @@ class Shares:
         self._part, self._now = PART * max(1.0, speed), now
         self._paid_until: dict[str, float] = {}
         """By charger, when its share will have covered all that it has taken."""
+        self._rests_until: dict[str, float] = {}
         self._modest: dict[str, float] = {}
         """The last two chargers that spoke well within their shares, and when."""
 
     def count_message(self, charger_id: str, seconds: float) -> None:
-        self._count(charger_id, min(seconds, _MOST_PER_MESSAGE_SECONDS))
-        if self._owed(charger_id) < BURST_SECONDS / 2:
+        seconds = min(seconds, _MOST_PER_MESSAGE_SECONDS)
+        self._count(charger_id, seconds)
+        if self._owed(charger_id) > _MODEST_SECONDS:
+            self._rests_until[charger_id] = max(self._now(), self._rests_until.get(charger_id, -inf)) + _REST * seconds
+            self._rests_until[charger_id] = min(self._rests_until[charger_id], self._now() + _LONGEST_REST_SECONDS)
+        else:
             self._modest.pop(charger_id, None)
             self._modest[charger_id] = self._now()
             if len(self._modest) > 2:
@@ -45,12 +57,12 @@ class Shares:
 
     def wait_seconds(self, charger_id: str) -> float:
         """Zero unless another charger, which keeps to its share, would be kept waiting."""
-        if not self.is_over(charger_id):
+        now = self._now()
+        rest = self._rests_until.get(charger_id, now) - now
+        if (seconds := max(rest, (self._owed(charger_id) - BURST_SECONDS) / self._part)) <= 0:
             return 0.0
-        heard_at = max((at for other, at in self._modest.items() if other != charger_id), default=-inf)
-        return (
-            (self._owed(charger_id) - BURST_SECONDS) / self._part if self._now() - heard_at < _COMPANY_SECONDS else 0.0
-        )
+        has_company = any(other != charger_id and now - at < _COMPANY_SECONDS for other, at in self._modest.items())
+        return seconds if has_company else 0.0
 
     async def turn(self, charger_id: str, is_wanted: Callable[[], bool] = lambda: True) -> None:
         while (seconds := self.wait_seconds(charger_id)) > 0 and is_wanted():

@@ -25,7 +25,7 @@ def spans(
         query = query.where(table.ends_at > start)
     if end is not None:
         query = query.where(table.starts_at < end)
-    return [Span(*row) for row in sliced(db.execute(query.limit(limit)))]
+    return [Span(*row) for row in db.execute(query.limit(limit))]
 
 
 def read(db: Db, table: Table, owner: Owner, start: datetime, end: datetime) -> list[tuple[float, float, float]]:

@@ -27,7 +27,7 @@ async def test_others_have_turns_during_long_work(work):
 
 
 def test_with_no_loop_it_runs_straight_through():
-    assert in_a_thread(long_sum) == long_sum() == 10
+    assert in_a_thread(lambda pause: long_sum()) == long_sum() == 10
 
 
 @pytest.mark.parametrize("turns", [1, 2, 50])

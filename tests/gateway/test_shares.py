@@ -27,6 +27,16 @@ def test_a_charger_over_its_share_waits_only_while_another_is_talking(clock):
     assert shares.wait_seconds("loud") == pytest.approx(17)
 
 
+def test_a_charger_rests_between_messages_once_a_quarter_of_its_burst_is_gone(clock):
+    shares = Shares(now=lambda: clock[0])
+    shares.count_message("quiet", 0.005)
+    waits = []
+    for _ in range(7):
+        shares.count_message("loud", 0.04)
+        waits.append(shares.wait_seconds("loud"))
+    assert waits == [0] * 6 + [pytest.approx(8 * 0.04)]
+
+
 def test_no_wait_is_over_half_a_minute(clock):
     shares = after_two_seconds_of_messages(clock)
     shares.count_long_work("loud", 1000)

@@ -98,7 +98,7 @@ async def authorize(link: Peer, request: Payload) -> Payload:
 @handles("TransactionEvent")
 async def transaction_event(link: Peer, request: Payload) -> Payload:
     info = wire.mapping(request.get("transactionInfo"))
-    reference, id_tag = wire.text(info.get("transactionId")), _id_tag(request)
+    reference, id_tag = wire.identifier(info.get("transactionId")), _id_tag(request)
     if reference is None:
         raise FrameError("ProtocolError", "transactionInfo.transactionId is missing")
     evse, at = wire.mapping(request.get("evse")), wire.stamp(request.get("timestamp"))

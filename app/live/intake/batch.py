@@ -32,6 +32,7 @@ LOOKBACK = timedelta(minutes=20)
 
 _LIVE = timedelta(minutes=2)
 _MOST_CONNECTORS = 64
+_READINGS_AT_ONCE = 500
 _STARTS_WITHIN = timedelta(seconds=20)
 _PLAIN_EVENTS = (charger_events.Heard, charger_events.Disconnected, charger_events.Connected, charger_events.Deviated)
 
@@ -145,8 +146,9 @@ class Batch:
     def finish(self) -> None:
         self.write_ledger()
         self.db.flush()
-        if self.readings:
-            self.db.connection().execute(*insert_many(Reading, self.readings, Insert.on_conflict_do_nothing))
+        for first in range(0, len(self.readings), _READINGS_AT_ONCE):
+            some = self.readings[first : first + _READINGS_AT_ONCE]
+            self.db.connection().execute(*insert_many(Reading, some, Insert.on_conflict_do_nothing))
         for session in dict.fromkeys((*(each for each, _ in self.news), *self.recounts)):
             kinds = [kind for each, kind in self.news if each is session]
             charger, again = self.chargers[session.charger_id], session in self.recounts
@@ -166,6 +168,8 @@ class Intake:
     now: datetime
     in_real_time: bool
     receipt: Receipt = field(default_factory=Receipt)
+    old_grants: tuple[datetime, dict[Place, list[Grant]]] | None = None
+    """The grants from a time before `LOOKBACK` on, once a reading has needed them."""
 
     @property
     def db(self) -> Db:

@@ -8,6 +8,7 @@ from app.core.steps import Steps
 from app.live.control import books
 from app.live.control.accounts import load_grants
 from app.live.control.allowance import Excess, allowed_amps, tolerated
+from app.live.control.grants import Grant
 from app.live.intake.batch import LOOKBACK, Intake
 from app.records.chargers import capabilities
 from app.records.chargers.electrics import electrics
@@ -29,15 +30,20 @@ def allowance(intake: Intake, connector: Connector, start: float, end: float) ->
     """The amps that a connector was allowed between two of its charger's timestamps."""
     site, slack = intake.charger.site, slack_seconds(intake)
     since, rating_amps = moment(start - slack), electrics(site, connector).rating_amps
-    if intake.now - since <= LOOKBACK:
-        grants = intake.grants_on(connector)
-    else:
-        grants = load_grants(intake.db, [intake.charger.id], since)[intake.charger.id, connector.id]
+    grants = intake.grants_on(connector) if intake.now - since <= LOOKBACK else _old_grants(intake, connector, since)
     if capabilities.clock_state(intake.charger) == "right":
         return allowed_amps(grants, rating_amps, start, end, site.settle_seconds, slack)
     # They may stand for any time since.
     allowed = allowed_amps(grants, rating_amps, start, intake.now.timestamp(), site.settle_seconds, slack)
     return Steps.constant(max(allowed.values))
+
+
+def _old_grants(intake: Intake, connector: Connector, since: datetime) -> list[Grant]:
+    """A report's readings come oldest first, so one query serves for all of them."""
+    if intake.old_grants is None or since < intake.old_grants[0]:
+        intake.old_grants = since, load_grants(intake.db, [intake.charger.id], since)
+    grants = intake.old_grants[1][intake.charger.id, connector.id]
+    return [each for each in grants if each.released_at is None or each.released_at > since.timestamp()]
 
 
 def is_wild(intake: Intake, connector: Connector, amps: float) -> bool:

@@ -60,8 +60,9 @@ class Journal:
         self._bytes += line.size
 
     async def add_in_slices(self, line: Line) -> None:
-        """A long line is redacted at once, in its own charger's time, so that it does not hold up the others'."""
-        self.add(await in_slices(_redacted, line) if self._enabled and line.size > _SHORT_LINE else line)
+        """It is redacted at once, in its own charger's time, so that it does not hold up the others' lines."""
+        if self._enabled:
+            self.add(await in_slices(_redacted, line) if line.size > _SHORT_LINE else _redacted(line))
 
     async def flush(self) -> None:
         while self._lines:
@@ -102,7 +103,7 @@ def _with_their_tags(waiting: list[Line]) -> tuple[list[Line], list[set[str]]]:
 
 
 def _pins_among(db: Db, tags: set[str]) -> set[str]:
-    return set(db.scalars(select(Token.key).where(among(Token.key, tags), Token.kind == "KeyCode")))
+    return {pin for pin in db.scalars(select(Token.pin_key).where(among(Token.pin_key, tags))) if pin}
 
 
 def _without(pins: set[str], line: Line) -> Line:

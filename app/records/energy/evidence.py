@@ -1,6 +1,7 @@
 """What a session's energy is worked out from, and how much a connector can deliver."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 Role = Literal["start", "running", "stop", "after"]
@@ -53,6 +54,8 @@ class Evidence:
     after_wh: float | None = None
     has_siblings: bool = False
     """The charger has other connectors."""
+    pause: Callable[[], None] = field(default=lambda: None, compare=False, repr=False)
+    """Called between samples, so that a long count can leave time for others."""
 
 
 def most_wh(rating_kw: float, seconds: float) -> float:

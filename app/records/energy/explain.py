@@ -96,6 +96,7 @@ def explain(samples: Sequence[Sample], evidence: Evidence) -> list[Explanation]:
     if kept[0].cost == 0 and (faultless := _follow_all(kept[0], samples, evidence)):
         return [faultless]
     for number in range(1, len(samples)):
+        evidence.pause()
         distinct: dict[tuple[object, ...], Explanation] = {}
         for each in sorted((new for old in kept for new in _branches(old, samples, number, evidence)), key=_cost):
             distinct.setdefault((each.position.wh, each.position.zeros[:1], each.believed), each)
@@ -110,6 +111,7 @@ def _cost(explanation: Explanation) -> float:
 
 def _follow_all(explanation: Explanation, samples: Sequence[Sample], evidence: Evidence) -> Explanation | None:
     for number in range(1, len(samples)):
+        evidence.pause()
         position = follow(explanation.position, samples[number], evidence.rating_kw)
         if position is None or samples[number].role == "after":
             return None

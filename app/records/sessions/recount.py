@@ -1,13 +1,14 @@
 """Works a session's energy out again from all that is stored of it, and makes the site's records follow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from sqlalchemy import Row, select
 
 from app.core.clock import moment
-from app.core.slices import in_a_thread, sliced
+from app.core.slices import Slices, in_a_thread, sliced
 from app.records.energy.count import Count, count
 from app.records.energy.evidence import Evidence, Sample
 from app.records.energy.tab import Tab
@@ -19,7 +20,7 @@ from app.store.long_work import allow_long_work
 from app.store.models import Charger, Reading, Session
 
 _WORTH_A_PLAN_WH = 50
-_FEW_READINGS, _ROWS_AT_ONCE = 10, 500
+_ROWS_AT_ONCE = 500
 
 _READINGS = select(
     *(Reading.id, Reading.taken_at, Reading.received_at, Reading.charger_time, Reading.energy_wh, Reading.interval_wh),
@@ -69,7 +70,10 @@ def recount(db: Db, session: Session, charger: Charger, tally: Tally) -> bool:
     most_kw, old_curve = curve.rating_kw(charger, session.connector_id), curve.load_curve(db, session)
     was = session.energy_wh, session.energy_quality
     evidence = evidence_of(session, most_kw, [_sample(row) for row in sliced(rows)])
-    counted = count(evidence) if len(rows) <= _FEW_READINGS else in_a_thread(lambda: count(evidence))
+    if len(rows) < _ROWS_AT_ONCE:
+        counted = count(replace(evidence, pause=Slices().pause_if_due))
+    else:
+        counted = in_a_thread(lambda pause: count(replace(evidence, pause=pause)))
     _mark_readings(db, rows, counted)
 
     session.tab = Tab.of(counted, len(rows), tab.doubts if tab else 0).to_json()
