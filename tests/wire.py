@@ -30,7 +30,7 @@ class Wire:
         """By action: a payload, an error code, None for silence, or a function of the request that gives one."""
         self._ids, self._replies, self.unasked = itertools.count(1), {}, asyncio.Queue()
 
-    async def open(self, path=None, headers=None, subprotocols="same", tls=None):
+    async def open(self, path=None, headers=None, subprotocols="same", tls=None, **more):
         origin = f"wss://127.0.0.1:{self.server.tls_port}" if tls else f"ws://127.0.0.1:{self.server.port}"
         self.socket = await connect(
             f"{origin}{path or f'/ocpp/{self.id}'}",
@@ -40,6 +40,7 @@ class Wire:
             proxy=None,
             max_size=None,
             close_timeout=1,
+            **more,
         )
         self._reader = asyncio.create_task(self._read(self.socket))
         return self

@@ -44,7 +44,7 @@ _PIN = "keycode"
 _OTHER_KINDS = {"central", "directpayment", "emaid", "evccid", "iso14443", "iso15693", "local", "macaddress", "vin"}
 _OTHER_KINDS |= {"noauthorization"}
 _TAG = re.compile(r'("(?:idTag|parentIdTag|idToken)"\s*:\s*)("(?:[^"\\]|\\.){1,400}"|\d{1,64})', re.IGNORECASE)
-_FREE_TEXT = ("additionalInfo", "customData", "techInfo")
+_FREE_TEXT = ("additionalInfo", "customData", "reasonCode", "techInfo")
 _ERRORS = (4, 5)
 
 

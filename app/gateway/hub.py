@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 _MOST_ARRIVING = 200
 # A charger gives up on a handshake sooner than on a call.
 _LONGEST_DOOR_SECONDS = 2.0
+# Or a gateway that has fallen behind spends all its time letting in chargers that have hung up, and never catches up.
+_LONGEST_QUEUE_SECONDS = 4.0
 
 
 class Hub:
@@ -91,10 +93,10 @@ class Hub:
         # Its leaving counts too.
         self._shares.count_message(charger_id, 2 * SITE_CHANGE_SECONDS)
         try:
-            async with self._arriving:
-                connected = await link.record(
-                    charger_events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
-                )
+            connected = await self._arrive(link, admitted)
+        except TimeoutError:
+            await refuse(socket, 503, "too many chargers are connecting at once", headers={"Retry-After": "5"})
+            return
         except (NotStoredError, FrameError) as error:
             await refuse(socket, 503, str(error))
             await self._say_gone(link)
@@ -108,6 +110,17 @@ class Hub:
             log.info("%r disconnected", link.charger_id)
             self._remove(link, site)
             await self._say_gone(link)
+
+    async def _arrive(self, link: Link, admitted: Admitted) -> charger_events.Receipt:
+        """Raises TimeoutError, with nothing stored, if its turn does not come soon."""
+        async with asyncio.timeout(_LONGEST_QUEUE_SECONDS):
+            await self._arriving.acquire()
+        try:
+            return await link.record(
+                charger_events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
+            )
+        finally:
+            self._arriving.release()
 
     async def _converse(
         self, link: Link, site: SiteLoop, admitted: Admitted, connected: charger_events.Receipt

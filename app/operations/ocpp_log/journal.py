@@ -6,13 +6,12 @@ from datetime import datetime
 from itertools import accumulate, islice
 from typing import Literal, NamedTuple
 
-from sqlalchemy import select
-
 from app.core import metrics
 from app.core.redaction import redact_exchange, storable, tags_in, without_tags
 from app.core.slices import in_slices, sliced
-from app.store.db import Database, Db, among
-from app.store.models import Message, Token
+from app.records.access.pins import known_among
+from app.store.db import Database
+from app.store.models import Message
 
 FLUSH_SECONDS = 0.25
 LONGEST_FRAME = 32_768
@@ -75,7 +74,7 @@ class Journal:
         sizes = accumulate(line.size for line in islice(self._lines, _MOST_PER_WRITE))
         waiting = list(islice(self._lines, max(1, sum(size <= _MOST_BYTES_PER_WRITE for size in sizes))))
         lines, tags = await in_slices(_with_their_tags, waiting)
-        if any(tags) and (pins := await self._database.run(_pins_among, set().union(*tags))):
+        if any(tags) and (pins := await self._database.run(known_among, set().union(*tags))):
             lines = [_without(pins, line) if pins & own else line for line, own in zip(lines, tags, strict=True)]
         await self._database.copy(Message, Line._fields, lines)
         for _ in lines:
@@ -100,10 +99,6 @@ def _cut(text: str | None, frame: str | None) -> str | None:
 def _with_their_tags(waiting: list[Line]) -> tuple[list[Line], list[set[str]]]:
     lines = [_redacted(line) for line in sliced(waiting)]
     return lines, [tags_in(line.call or "") | tags_in(line.reply or "") for line in sliced(lines)]
-
-
-def _pins_among(db: Db, tags: set[str]) -> set[str]:
-    return {pin for pin in db.scalars(select(Token.pin_key).where(among(Token.pin_key, tags))) if pin}
 
 
 def _without(pins: set[str], line: Line) -> Line:

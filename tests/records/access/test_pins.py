@@ -92,7 +92,7 @@ async def test_a_pin_is_in_no_reply_export_event_webhook_or_log(api, server, wir
     if version != "ocpp1.6":
         charger.answers["ReserveNow"] = {
             "status": "Rejected",
-            "statusInfo": {"reasonCode": "Invalid", "additionalInfo": f"Bad {good}."},
+            "statusInfo": {"reasonCode": good, "additionalInfo": f"Bad {good}."},
         }
         await send(200, "POST", f"{commands}/reserve", {"id_tag": good, "expires_at": iso(hours=1)})
     await send(201, "POST", f"/sites/{site}/allocations", ASK | {"id_tag": good, "departure": iso(hours=9)})
