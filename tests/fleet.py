@@ -74,6 +74,8 @@ class Fleet:
         return charger
 
     async def plug(self, charger, energy_kwh=100, hours=2, car=None, outlet=1, **need):
+        # A 1.6 start in the same second as the last, with the same tag and register, is that one sent again.
+        await eventually(lambda: self.now() >= charger.station.outlet(outlet).truly_began + 1)
         charger.plug_in(outlet, car or Car(energy_kwh), TAG)
         await eventually(lambda: charger.is_idle)
         return await self.api.need(charger.id, energy_kwh, hours, outlet, **need)

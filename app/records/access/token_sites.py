@@ -15,6 +15,11 @@ def holds_at(site_id: str | SQLColumnExpression[str] | None) -> ColumnElement[bo
     return Token.sites.is_(None) if site_id is None else or_(Token.sites.is_(None), any_(Token.sites) == site_id)
 
 
+def is_valid_at(token: Token, site_id: str | None) -> bool:
+    """The same rule, for a token that has been read."""
+    return token.sites is None or site_id in token.sites
+
+
 def belongs_to(caller: Caller) -> ColumnElement[bool]:
     """A key with `sites` has the tokens that hold there and nowhere else. One that is shared is not its to change."""
     if caller.sites is None:

@@ -97,7 +97,7 @@ def presented(db: Db, id_tag: str, site_id: str, *, is_pin: bool) -> str:
     if not is_pin:
         return id_tag if token else pins.typed_before(db, [id_tag]).get(id_tag.lower(), id_tag)
     name = pins.alias(db, id_tag)
-    if token is not None and token.holds_at(site_id):
+    if token is not None and token_sites.is_valid_at(token, site_id):
         # Nobody said that it is a PIN, but whoever read it in the list of tokens could type it too.
         pins.conceal(token, name)
         pins.rename_in_records(db, {id_tag.lower(): name})
@@ -107,7 +107,7 @@ def presented(db: Db, id_tag: str, site_id: str, *, is_pin: bool) -> str:
 def card(db: Db, id_tag: str, now: datetime, *, is_free: bool = False, site_id: str | None = None) -> Card:
     """A token that does not hold at the site is not known there. Where charging is free, every tag is accepted."""
     token = find(db, id_tag)
-    if token is not None and token.holds_at(site_id):
+    if token is not None and token_sites.is_valid_at(token, site_id):
         found = _card(token, now)
     else:
         found = Card(id_tag=id_tag, kind="Central", status="unknown")

@@ -33,9 +33,6 @@ class Token(Base):
     never_pause: Mapped[bool | None]
     default_need: Mapped[Json | None]
 
-    def holds_at(self, site_id: str | None) -> bool:
-        return self.sites is None or site_id in self.sites
-
 
 class Secret(Base):
     """A random key that this installation makes when it first needs it."""
