@@ -1,4 +1,5 @@
 import gc
+import signal
 import zlib
 
 import pytest
@@ -10,6 +11,12 @@ from tests.harness import Operator, SharedServer, connect, never_wait_for_the_di
 from tests.wire import Wire
 
 _COSTLY_FIXTURES = ("fast_server", "node", "postgres")
+
+
+def pytest_configure():
+    """A shell's background job ignores Ctrl-C, and so would each process that a test starts and then interrupts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(wrapper=True)
