@@ -61,7 +61,16 @@ def connect(url: str, *, writes: bool = True) -> Engine:
 
 def hold_locks_briefly(db: Db) -> None:
     """For a worker's transaction that chargers may wait for: Postgres ends it soon if the worker falls silent."""
-    db.execute(select(func.set_config("idle_in_transaction_session_timeout", f"{_BRIEF_IDLE_SECONDS}s", True)))
+    _allow_idle(db, _BRIEF_IDLE_SECONDS)
+
+
+def allow_long_work(db: Db) -> None:
+    """Postgres soon ends a gateway's idle transaction, and cannot tell that from one that works through readings."""
+    _allow_idle(db, _IDLE_SECONDS)
+
+
+def _allow_idle(db: Db, seconds: int) -> None:
+    db.execute(select(func.set_config("idle_in_transaction_session_timeout", f"{seconds}s", True)))
 
 
 class Database:

@@ -14,21 +14,11 @@ from tests.wire import Wire
 pytestmark = pytest.mark.slow
 
 
-class BehindALink(Deployment):
-    def __init__(self, logs):
-        super().__init__(logs)
-        self.broker_link = Link(self.redis_port)
-
-    def env(self, service):
-        env = super().env(service)
-        if url := env.get("CHARGELOOM_REDIS_URL"):
-            env["CHARGELOOM_REDIS_URL"] = url.replace(f":{self.redis_port}/", f":{self.broker_link.port}/")
-        return env
-
-
 @pytest.fixture
 def deployment(tmp_path):
-    running = BehindALink(tmp_path)
+    running = Deployment(tmp_path)
+    running.broker_link = Link(running.redis_port)
+    running.routes["redis:6379"] = running.broker_link.port
     try:
         running.up()
         yield running

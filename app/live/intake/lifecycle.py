@@ -11,7 +11,7 @@ from app.live.control import books
 from app.live.intake import charger_events, draw, identity, metering, moves, signs
 from app.live.intake.batch import Intake, digest
 from app.records.sessions.stages import Signal
-from app.store.long_work import allow_long_work
+from app.store.db import allow_long_work
 from app.store.models import OrphanStop, Session
 
 # A charger sends a session from its past all at once. One that is still reported after this long is the present one.

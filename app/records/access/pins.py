@@ -12,8 +12,7 @@ from typing import Any
 from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, select, text
 from sqlalchemy.dialects.postgresql import insert
 
-from app.store.db import Db, among
-from app.store.long_work import allow_long_work
+from app.store.db import Db, allow_long_work, among
 from app.store.models import AuditEntry, Notice, OrphanStop, RemoteStart, Reservation, Secret, Session, Ticket, Token
 from app.store.models.access import NAMES_A_TAG
 

@@ -16,8 +16,7 @@ from app.records.access.callers import Caller
 from app.records.access.keys import ADMIN
 from app.records.needs.defaults import DefaultNeed
 from app.store import on_commit
-from app.store.db import Db, among
-from app.store.long_work import allow_long_work
+from app.store.db import Db, allow_long_work, among
 from app.store.models import Session, Token
 from app.store.paging import Page, Paging, page
 

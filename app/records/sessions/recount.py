@@ -15,8 +15,7 @@ from app.records.energy.tab import Tab
 from app.records.sessions import curve
 from app.records.sites.demand import Tally
 from app.store import on_commit
-from app.store.db import Db, update_many
-from app.store.long_work import allow_long_work
+from app.store.db import Db, allow_long_work, update_many
 from app.store.models import Charger, Reading, Session
 
 _WORTH_A_PLAN_WH = 50
