@@ -5,12 +5,9 @@ import base64
 import csv
 import hmac
 import io
-import queue
 import re
-import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import psycopg
@@ -22,6 +19,7 @@ from tests.harness import Operator, Server, chargeloom, eventually, wait_until
 from tests.releases.filling import DEPOT, PARETO, TRACKED, Kept, browser, fill
 from tests.releases.history import running
 from tests.releases.reading import differences, read, read_all
+from tests.webhook_receiver import receiving
 from tests.wire import basic
 
 pytestmark = pytest.mark.slow
@@ -53,23 +51,10 @@ class Written:
     kept: Kept
 
 
-class Receiver(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.server.deliveries.put((self.headers, self.rfile.read(int(self.headers["content-length"]))))
-        self.send_response(204)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture(scope="module")
 def receiver():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as listening:
-        listening.deliveries = queue.Queue()
-        threading.Thread(target=listening.serve_forever, daemon=True).start()
+    with receiving() as listening:
         yield listening
-        listening.shutdown()
 
 
 @contextmanager

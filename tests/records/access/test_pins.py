@@ -1,12 +1,9 @@
 """A PIN shows nowhere, except to an admin who reads its token."""
 
 import json
-import queue
 import re
 import secrets
-import threading
 from datetime import UTC, datetime
-from http.server import ThreadingHTTPServer
 
 import httpx
 import pytest
@@ -23,7 +20,7 @@ from tests.console.test_driver_page import Phone
 from tests.harness import Operator, connect, eventually, iso, unique
 from tests.records.access import walk
 from tests.records.access.drivers import EVERY_VERSION, answers, ask_for_a_connector, authorize, listed, start, stop
-from tests.releases.test_stored_data import Receiver
+from tests.webhook_receiver import receiving
 
 OK = {"status": "accepted"}
 PIN = OK | {"kind": "KeyCode"}
@@ -50,11 +47,8 @@ async def has_logged_all(api, charger):
 
 @pytest.fixture
 def receiver():
-    with ThreadingHTTPServer(("127.0.0.1", 0), Receiver) as listening:
-        listening.deliveries = queue.Queue()
-        threading.Thread(target=listening.serve_forever, daemon=True).start()
+    with receiving() as listening:
         yield listening
-        listening.shutdown()
 
 
 @pytest.mark.parametrize("version", EVERY_VERSION)
