@@ -64,14 +64,16 @@ class Gap(NamedTuple):
     counted_wh: float
     stalled_wh: float
     """What the register was already behind its power readings."""
+    before: "Gap | None"
+    """The gap before it that is still open. They are chained, as copying them at each sample would be quadratic."""
 
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
     cost: float
     position: Position
-    gaps: dict[float, tuple[Gap, ...]]
-    """By the zero of each scale. A return to an earlier scale closes the gaps that were made since."""
+    gaps: dict[float, Gap | None]
+    """The latest, by the zero of each scale. A return to an earlier scale closes the gaps that were made since."""
     believed: int
     """The number of the last sample that was."""
     step: Step
@@ -86,8 +88,16 @@ class Explanation:
         return steps[::-1]
 
     @property
-    def open_gaps(self) -> tuple[Gap, ...]:
-        return self.gaps.get(self.position.zeros[0], ()) if self.position.zeros else ()
+    def last_gap(self) -> Gap | None:
+        return self.gaps.get(self.position.zeros[0]) if self.position.zeros else None
+
+    @property
+    def open_gaps(self) -> list[Gap]:
+        gaps, gap = [], self.last_gap
+        while gap is not None:
+            gaps.append(gap)
+            gap = gap.before
+        return gaps[::-1]
 
 
 def explain(samples: Sequence[Sample], evidence: Evidence) -> list[Explanation]:
@@ -154,13 +164,14 @@ def _branches(old: Explanation, samples: Sequence[Sample], number: int, evidence
     if followed is not None:
         yield Explanation(old.cost, followed, old.gaps, number, Step(number, followed.wh, None), old)
     elif not is_blank and sample.role != "after":
-        for cost, zero_wh, fault, gaps in _faults(old, samples, number, evidence):
+        for cost, zero_wh, fault, gap in _faults(old, samples, number, evidence):
             moved = position.moved(sample, zero_wh, evidence.rating_kw)
             if fault in (Fault.RESTARTED, Fault.FELL_BACK):
                 # The old count is gone for good.
                 moved = moved._replace(zeros=moved.zeros[:1])
             step = Step(number, moved.wh, fault)
-            yield Explanation(old.cost + cost, moved, old.gaps | {zero_wh: gaps}, number, step, old)
+            gaps = {zero: old.gaps.get(zero) for zero in moved.zeros} | {zero_wh: gap}
+            yield Explanation(old.cost + cost, moved, gaps, number, step, old)
     if followed is None or not is_blank:
         cost = 0.0 if is_blank else _ZERO_AT_BOOT if is_reset else _SET_ASIDE[sample.role]
         yield Explanation(old.cost + cost, position, old.gaps, old.believed, Step(number, None, Fault.SET_ASIDE), old)
@@ -168,11 +179,11 @@ def _branches(old: Explanation, samples: Sequence[Sample], number: int, evidence
 
 def _faults(
     old: Explanation, samples: Sequence[Sample], number: int, evidence: Evidence
-) -> Iterator[tuple[float, float, Fault | None, tuple[Gap, ...]]]:
-    """What could make a reading true that does not follow: the cost, the scale's zero, the fault, and the gaps."""
+) -> Iterator[tuple[float, float, Fault | None, Gap | None]]:
+    """What could make a reading true that does not follow: the cost, the scale's zero, the fault, and the last gap."""
     sample, position, rating_kw = samples[number], old.position, evidence.rating_kw
     register_wh, room_wh = sample.register_wh or 0.0, position.room_wh(sample, rating_kw)
-    nothing_counted = (*old.open_gaps, Gap(old.believed, number, 0.0, position.stalled_wh))
+    nothing_counted = Gap(old.believed, number, 0.0, position.stalled_wh, old.last_gap)
     if not position.zeros:
         yield 0.0, register_wh, None, nothing_counted
         return
@@ -183,20 +194,20 @@ def _faults(
     unlikely += _NOT_BORNE_OUT * (sample.role == "stop" and not has_booted)
     may_have_restarted = gain_wh < 0 and register_wh <= room_wh
     if may_have_restarted and (position.wh > 0 or has_booted):
-        gaps = (*old.open_gaps, Gap(old.believed, number, register_wh, position.stalled_wh))
-        yield (_RESTART_AT_BOOT if has_booted else _RESTART) + unlikely, -position.wh, Fault.RESTARTED, gaps
+        gap = Gap(old.believed, number, register_wh, position.stalled_wh, old.last_gap)
+        yield (_RESTART_AT_BOOT if has_booted else _RESTART) + unlikely, -position.wh, Fault.RESTARTED, gap
     if gain_wh < 0 <= register_wh - position.wh <= room_wh:
         yield (
             (_SESSION_SCALE if position.wh or has_booted else _SESSION_SCALE_AT_ONCE) + unlikely,
             0.0,
             Fault.SESSION_SCALE,
-            (),
+            None,
         )
     if 0 < gain_wh <= room_wh + OVER_RATING * position.stalled_wh:
-        yield _CATCH_UP_BY_POWER, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
+        yield _CATCH_UP_BY_POWER, position.zeros[0], Fault.CAUGHT_UP, old.last_gap
     elif 0 < gain_wh <= room_wh + most_wh(rating_kw, position.at - position.rose_at):
         cost = _CATCH_UP if position.at - position.rose_at <= 3600 else _CATCH_UP_OF_HOURS
-        yield cost, position.zeros[0], Fault.CAUGHT_UP, old.open_gaps
+        yield cost, position.zeros[0], Fault.CAUGHT_UP, old.last_gap
     fell_back = has_booted and gain_wh < 0 and (not may_have_restarted or register_wh > 0.8 * position.register_wh)
     cost, fault = (_FELL_BACK_AT_BOOT, Fault.FELL_BACK) if fell_back else (_NEW_SCALE, Fault.NEW_SCALE)
     yield cost, register_wh - position.wh, fault, nothing_counted

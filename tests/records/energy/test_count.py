@@ -1,6 +1,7 @@
 """The count alone, on a connector of 22 kW. Readings are a minute apart, and each right value is worked out by hand."""
 
 import random
+import tracemalloc
 
 import pytest
 from pytest import approx
@@ -114,3 +115,16 @@ def test_the_running_count_agrees_with_a_full_one_and_no_input_breaks_it(seed):
             assert 0 <= counted.wh <= 1.2 * KW * length * 60 / 3.6 + 1500
             assert followed is None or followed.wh == approx(counted.wh), registers[:length]
             tab = Tab.from_json((followed or Tab.of(counted, length, 0)).to_json())
+
+
+def test_a_register_that_keeps_changing_its_scale_costs_no_more_than_its_length():
+    def peak_bytes(scales):
+        registers = [wh for wh in random.Random(0).sample(range(0, 10**9, 10**5), scales) for _ in range(3)]
+        readings = tuple(Sample(60 * at, 60 * at, None, wh) for at, wh in enumerate(registers, 1))
+        tracemalloc.start()
+        assert count(Evidence(22, Sample(0, 0, None, 0, role="start"), readings)).quality == "doubtful"
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(400) < 5 * peak_bytes(100)
