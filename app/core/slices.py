@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.001, 0.02
 _PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.002, 0.03
+_MEANWHILE_SECONDS = 5.0
 
 payer: ContextVar[Callable[[float], None]] = ContextVar("payer", default=lambda seconds: None)
 """Is told the seconds of this task's long work."""
@@ -107,8 +108,11 @@ def sliced(items: Iterable[T]) -> Iterator[T]:
     return Slices().over(items)
 
 
-def in_a_thread(work: Callable[[Callable[[], None]], T]) -> T:
-    """For long work that touches nothing shared, and can pause in only some of its loops. It is given the pause."""
+def in_a_thread(work: Callable[[Callable[[], None]], T], meanwhile: Callable[[], object] = lambda: None) -> T:
+    """For long work that touches nothing shared, and can pause in only some of its loops. It is given the pause.
+
+    `meanwhile` is called every few seconds, in the caller's own thread.
+    """
 
     def timed() -> tuple[T, float]:
         began = time.thread_time()
@@ -116,6 +120,9 @@ def in_a_thread(work: Callable[[Callable[[], None]], T]) -> T:
 
     if not in_greenlet():
         return work(lambda: None)
-    result, seconds = await_(asyncio.to_thread(timed))
+    working = asyncio.create_task(asyncio.to_thread(timed))
+    while not await_(asyncio.wait([working], timeout=_MEANWHILE_SECONDS))[0]:
+        meanwhile()
+    result, seconds = working.result()
     payer.get()(seconds)
     return result

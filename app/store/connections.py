@@ -1,5 +1,7 @@
 """Opens connections to Postgres, directly or through a pooler, each with our settings and watched for silence."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -24,11 +26,20 @@ _SETTINGS = """
 _LONGEST_PREFIX = 40
 
 
+@contextmanager
+def _ended_for_idling() -> Iterator[None]:
+    """It is a lost connection like any other, though the driver raises it as a fault of the query."""
+    try:
+        yield
+    except psycopg.errors.IdleInTransactionSessionTimeout as error:
+        raise psycopg.OperationalError(str(error)) from error
+
+
 class _Connection(psycopg.Connection[Any]):
     line: Line
 
     def wait(self, gen: PQGen[T], *args: Any, **kwargs: Any) -> T:
-        with self.line.timing(gen, self.pgconn) as timed:
+        with _ended_for_idling(), self.line.timing(gen, self.pgconn) as timed:
             return super().wait(timed, *args, **kwargs)
 
     def close(self) -> None:
@@ -40,7 +51,7 @@ class _AsyncConnection(psycopg.AsyncConnection[Any]):
     line: Line
 
     async def wait(self, gen: PQGen[T], *args: Any, **kwargs: Any) -> T:
-        with self.line.timing(gen, self.pgconn) as timed:
+        with _ended_for_idling(), self.line.timing(gen, self.pgconn) as timed:
             return await super().wait(timed, *args, **kwargs)
 
     async def close(self) -> None:

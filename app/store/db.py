@@ -69,6 +69,11 @@ def allow_long_work(db: Db) -> None:
     _allow_idle(db, _IDLE_SECONDS)
 
 
+def keep_alive(db: Db) -> None:
+    """Shows Postgres that a transaction which is waiting for long work has not been abandoned."""
+    db.execute(select(1))
+
+
 def _allow_idle(db: Db, seconds: int) -> None:
     db.execute(select(func.set_config("idle_in_transaction_session_timeout", f"{seconds}s", True)))
 

@@ -1,11 +1,13 @@
 """Connections through a link that goes silent, to a real Postgres."""
 
 import asyncio
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from sqlalchemy import make_url, text
 
+from app.core import slices
 from app.store import db as store
 from tests.harness import connect, eventually
 from tests.server.links import Link
@@ -80,6 +82,23 @@ async def test_with_the_database_cut_off_a_query_fails_and_the_next_works_once_i
         await asyncio.wait_for(database.run(go_silent), 60)
     link.mend()
     assert await database.run(ask, "SELECT 3") == 3
+
+
+def work_past_the_idle_limit(db, meanwhile):
+    db.execute(text("SET LOCAL idle_in_transaction_session_timeout = '2s'"))
+    slices.in_a_thread(lambda pause: time.sleep(3), lambda: meanwhile(db))
+    return ask(db, "SELECT 'done'")
+
+
+async def test_a_transaction_that_postgres_ended_for_idling_counts_as_an_outage(database):
+    with pytest.raises(store.UNAVAILABLE):
+        await database.run(work_past_the_idle_limit, lambda db: None)
+    assert await database.run(ask, "SELECT 3") == 3
+
+
+async def test_long_work_keeps_its_transaction_alive(database, monkeypatch):
+    monkeypatch.setattr(slices, "_MEANWHILE_SECONDS", 0.05)
+    assert await database.run(work_past_the_idle_limit, store.keep_alive) == "done"
 
 
 async def test_a_transaction_that_loses_a_deadlock_is_run_again(database):

@@ -15,7 +15,7 @@ from app.records.energy.tab import Tab
 from app.records.sessions import curve
 from app.records.sites.demand import Tally
 from app.store import on_commit
-from app.store.db import Db, allow_long_work, update_many
+from app.store.db import Db, allow_long_work, keep_alive, update_many
 from app.store.models import Charger, Reading, Session
 
 _WORTH_A_PLAN_WH = 50
@@ -72,7 +72,7 @@ def recount(db: Db, session: Session, charger: Charger, tally: Tally) -> bool:
     if len(rows) < _ROWS_AT_ONCE:
         counted = count(replace(evidence, pause=Slices().pause_if_due))
     else:
-        counted = in_a_thread(lambda pause: count(replace(evidence, pause=pause)))
+        counted = in_a_thread(lambda pause: count(replace(evidence, pause=pause)), lambda: keep_alive(db))
     _mark_readings(db, rows, counted)
 
     session.tab = Tab.of(counted, len(rows), tab.doubts if tab else 0).to_json()
