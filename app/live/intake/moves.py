@@ -8,6 +8,7 @@ from app.records.energy.evidence import Sample
 from app.records.sessions import recount, stages
 from app.records.sessions.needs import learn
 from app.records.sessions.stages import Move, Signal
+from app.store.db import lock_site
 from app.store.models import Connector, Session
 
 _PRESUMED_BECAUSE = {Signal.FREED: "connector_available", Signal.ABANDONED: "abandoned", Signal.DISOWNED: "disowned"}
@@ -23,6 +24,8 @@ def signal(intake: Intake, connector: Connector, what: Signal, at: datetime, abo
             intake.replan("wiring")
             signal(intake, connector, what, at, about)
         case Move.DROP:
+            # The dispatcher may be entering a profile for it.
+            lock_site(intake.db, intake.charger.site_id)
             intake.charger.connectors.remove(connector)
             intake.deviation(f"it reported connector {connector.id}, and refuses profiles for it")
             intake.replan("wiring")

@@ -4,7 +4,9 @@ from datetime import datetime
 
 import pytest
 from pytest import approx
+from sqlalchemy import text
 
+from app.store.db import Db, connect, lock_site
 from simulator.faults import Fault, Firmware
 from simulator.station import Car
 from tests.fleet import limit, profiles
@@ -169,6 +171,30 @@ async def test_a_connector_that_does_not_exist_takes_no_share(api, wire, version
     await api.plan(charger.site)
     assert await has(api, charger, limit_amps=32)()
     assert {schedule(each)["chargingSchedulePeriod"][0]["limit"] for each in profiles(charger)} == {32}
+
+
+async def test_a_connector_is_not_dropped_while_its_site_is_being_dispatched(api, wire):
+    def lock_and_refuse(request):
+        if request["connectorId"] == 1:
+            return {"status": "Accepted"}
+        lock_site(dispatcher, charger.site)
+        return {"status": "Rejected"}
+
+    async def connectors():
+        return [each["id"] for each in (await api.ok("GET", f"/chargers/{charger.id}"))["connectors"]]
+
+    async def is_dropped():
+        return await connectors() == [1]
+
+    charger = await wire(answers={"SetChargingProfile": lock_and_refuse})
+    waiting = "SELECT pid FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+    engine = connect(api.server.database_url)
+    with Db(engine) as dispatcher:
+        await charger.status("Available", connector=37)
+        await eventually(lambda: dispatcher.execute(text(waiting)).all())
+        assert await connectors() == [1, 37]
+    engine.dispose()
+    await eventually(is_dropped)
 
 
 async def test_an_unlisted_connector_holds_its_share_once_it_shows_a_car(api, wire):
