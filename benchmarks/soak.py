@@ -3,7 +3,8 @@
 python -m benchmarks.soak [--chargers 2000] [--minutes 120] [--every-seconds 180] [--logs DIR]
 
 It needs the system's own Postgres and Redis. Of two gateways and two workers, one of each is never killed, so that its
-memory says something. It fails if an acknowledged reading or a session is lost, or a site could have been overloaded.
+memory says something. It fails if an acknowledged reading or a session is lost, a site could have been overloaded,
+or service does not come back after a fault.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import time
 from collections import defaultdict
 from contextlib import suppress
 from functools import partial
+from math import inf
 from pathlib import Path
 from urllib.parse import quote
 
@@ -32,6 +34,7 @@ from tests.server.deployment import SECRETS, Deployment
 from tests.server.links import Link
 
 DOWN_SECONDS, CUT_SECONDS = 10, 30
+LONGEST_RECOVERY_SECONDS = 150
 
 
 class Trouble:
@@ -85,12 +88,12 @@ class Probe:
         return self
 
     async def is_served(self, amps):
-        """Waits until a new capacity is planned and obeyed, a reading is acknowledged, and the gateway is ready."""
+        """Whether, in time, a new capacity is planned and obeyed, a reading acknowledged, and the gateway ready."""
         api, charger = self._api, self._charger
         charger.acknowledged.clear()
 
         async def served():
-            with suppress(httpx.TransportError):
+            with suppress(AssertionError, httpx.TransportError):
                 await api.site(amps, self._site)
                 return (
                     limit(charger) == amps
@@ -99,7 +102,9 @@ class Probe:
                     and (await api.get(f"{api.server.url}/readyz")).is_success
                 )
 
-        await eventually(served, 150)
+        with suppress(AssertionError):
+            return await eventually(served, LONGEST_RECOVERY_SECONDS)
+        return False
 
     async def close(self):
         await self._fleet.close()
@@ -113,8 +118,8 @@ async def make_trouble(trouble, gateways, options, recoveries):
         await asyncio.sleep(began + turn * options.every_seconds - time.monotonic())
         await cause()
         mended = time.monotonic()
-        await asyncio.gather(*(each.is_served(10 + turn % 21) for each in probes))
-        recoveries[name].append(time.monotonic() - mended)
+        served = await asyncio.gather(*(each.is_served(10 + turn % 21) for each in probes))
+        recoveries[name].append(time.monotonic() - mended if all(served) else inf)
         print(f"{name}: served again in {recoveries[name][-1]:.1f} s", flush=True)
     for probe in probes:
         await probe.close()
@@ -195,7 +200,7 @@ async def soak(deployment, links, options):
         summarise(fleet, memory, recoveries, deployment)
         is_whole = check_records(deployment, fleet)
         await fleet.close()
-    return is_whole and not fleet.overloads
+    return is_whole and not fleet.overloads and all(max(each) < inf for each in recoveries.values())
 
 
 def main():
@@ -204,8 +209,10 @@ def main():
     parser.add_argument("--minutes", type=int, default=120)
     parser.add_argument("--every-seconds", type=int, default=180, help="from one fault to the next")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--logs", type=Path, help="a folder in which to keep each process's log")
+    parser.add_argument("--logs", type=Path, help="a new folder in which to keep each process's log")
     options = parser.parse_args()
+    if options.logs and options.logs.exists():
+        parser.error(f"{options.logs} exists; the database is kept there too, so name a new folder")
     # The links run in threads of this process, and must not wait long for the chargers to give way.
     sys.setswitchinterval(0.0005)
     gc.set_threshold(50_000, 20, 100)

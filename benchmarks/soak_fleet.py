@@ -18,6 +18,7 @@ from tests.server.deployment import acknowledged_readings
 
 CHARGERS_A_SITE, SITE_AMPS = 10, 80
 STAY_SECONDS, EMPTY_SECONDS = (1200, 5400), (300, 2400)
+FILLING_SECONDS = 2700
 
 
 class SoakFleet:
@@ -56,7 +57,7 @@ class SoakFleet:
     async def visits(self, charger):
         """Until it is cancelled. Half of the drivers say what they need."""
         chance = self.chance
-        await asyncio.sleep(chance.uniform(0, 600) if chance.random() < 0.7 else chance.uniform(*EMPTY_SECONDS))
+        await asyncio.sleep(chance.uniform(0, FILLING_SECONDS))
         while True:
             stay = chance.uniform(*STAY_SECONDS)
             self.cars[charger.id].append(car := Car(chance.uniform(3, 15)))
