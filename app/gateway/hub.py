@@ -15,7 +15,7 @@ from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
-from app.gateway.shares import SITE_CHANGE_SECONDS, Shares
+from app.gateway.shares import Shares
 from app.gateway.site_loop import SiteLoop
 from app.gateway.turns import Turns
 from app.live.intake import charger_events
@@ -47,7 +47,7 @@ class Hub:
         metrics.SOCKETS.set_function(lambda: len(self._links))
         self._sites: dict[str, SiteLoop] = {}
         self._greetings: dict[Link, Greeting] = {}
-        self.give_way = self._recorder.give_way
+        self.give_way, self.lull = self._recorder.give_way, self._recorder.lull
         self._arriving, self._is_leaving = asyncio.Semaphore(_MOST_ARRIVING), False
         self._turns = Turns(self.give_way)
 
@@ -91,7 +91,7 @@ class Hub:
         link = Link(socket, charger_id, site_id, admitted.dialect, self._recorder, self.journal, clock, self._shares)
         await asyncio.sleep(min(self._shares.wait_seconds(charger_id), _LONGEST_DOOR_SECONDS))
         # Its leaving counts too.
-        self._shares.count_message(charger_id, 2 * SITE_CHANGE_SECONDS)
+        self._shares.count_site_change(charger_id, site_id, changes=2)
         try:
             connected = await self._arrive(link, admitted)
         except TimeoutError:
@@ -144,13 +144,19 @@ class Hub:
     def _add(self, link: Link) -> SiteLoop:
         """The newest socket wins: a charger often redials while we still hold its dead one."""
         if link.site_id not in self._sites:
-            self._sites[link.site_id] = SiteLoop(link.site_id, self._runtime, self._turns)
+            self._sites[link.site_id] = SiteLoop(
+                link.site_id, self._runtime, self._turns, partial(self._lull_if_restless, link.site_id)
+            )
         site = self._sites[link.site_id]
         if old := site.links.get(link.charger_id):
             site.ready.discard(old)
             old.spawn(old.close(NORMAL, "replaced by a newer connection"))
         site.links[link.charger_id] = link
         return site
+
+    async def _lull_if_restless(self, site_id: str) -> None:
+        if self._shares.is_restless(site_id):
+            await self._recorder.lull()
 
     def _remove(self, link: Link, site: SiteLoop) -> None:
         site.ready.discard(link)

@@ -18,7 +18,7 @@ from app.gateway.calls import Calls, UnsentError, Urgency
 from app.gateway.dialect import HEARTBEAT_SECONDS, Dialect
 from app.gateway.frames import Call, FrameError, Payload, Reply
 from app.gateway.recorder import NotStoredError, Recorder
-from app.gateway.shares import NOTE_SECONDS, SITE_CHANGE_SECONDS, Shares
+from app.gateway.shares import NOTE_SECONDS, Shares
 from app.gateway.talk import Talk
 from app.live.control.dispatch import Order
 from app.live.control.grants import Outcome, Purpose, Reason
@@ -93,7 +93,7 @@ class Link:
             raise FrameError("SecurityError", "this charger is no longer registered")
         self.last_receipt = receipt
         if any(isinstance(event, _CHANGES_ITS_SITE) for event in reported):
-            self._shares.count_message(self.charger_id, SITE_CHANGE_SECONDS)
+            self._shares.count_site_change(self.charger_id, self.site_id)
         for event in reported:
             if isinstance(event, charger_events.NeedReported):
                 self._withdraw_profiles(event.connector_id)
@@ -216,6 +216,8 @@ class Link:
         if isinstance(frame, Reply) and self._calls.receive(frame):
             return
         await self._shares.turn(self.charger_id, lambda: not self._closed)
+        if self._shares.goes_last(self.charger_id):
+            await self._recorder.lull()
         if self._closed:
             return
         began = time.monotonic()

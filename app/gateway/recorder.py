@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -55,6 +56,7 @@ class Recorder:
         """By charger, the oldest of its reports that a writer has."""
         self._apart_until: dict[str, float] = {}
         """For the chargers that have had a report fail, or take long."""
+        self._lull = asyncio.Event()
 
     def record(self, report: Report) -> asyncio.Future[Receipt | None]:
         """A charger's reports are stored in the order of these calls. Resolves to None if it has been deleted."""
@@ -76,6 +78,14 @@ class Recorder:
     def is_sharing(self) -> bool:
         """Whether a commit of ordinary reports is under way."""
         return bool(self._writers[False])
+
+    async def lull(self) -> None:
+        """Returns when no such commit is, or after a moment anyway."""
+        if self.is_sharing():
+            self._lull.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_SLOW_SECONDS):
+                    await self._lull.wait()
 
     async def drain(self) -> None:
         while writers := self._writers[False] | self._writers[True]:
@@ -114,6 +124,8 @@ class Recorder:
                     self._call_a_writer(alone=not alone)
         finally:
             self._writers[alone] -= {asyncio.current_task()}
+            if not self.is_sharing():
+                self._lull.set()
 
     async def _write(self, batch: list[_Entry]) -> list[_Entry]:
         """Gives back the entries to try again. Storing a report twice does no harm."""

@@ -12,6 +12,7 @@ from app.gateway.turns import Turns
 from app.live.dispatcher import Round, dispatch_site
 from app.operations.runtime import Runtime
 from app.store.db import UNAVAILABLE
+from app.store.lulls import Lull, in_lulls
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +22,12 @@ _QUICK_SECONDS, _LONGEST_REST_SECONDS = 0.03, 0.1
 
 
 class SiteLoop:
-    def __init__(self, site_id: str, runtime: Runtime, turns: Turns) -> None:
+    def __init__(self, site_id: str, runtime: Runtime, turns: Turns, lull: Lull | None = None) -> None:
+        """`lull` is awaited between the queries of a pass that is not pressing."""
         self.links: dict[str, Link] = {}
         self.ready: set[Link] = set()
         """The links that may be sent profiles."""
-        self._site_id, self._runtime, self._turns = site_id, runtime, turns
+        self._site_id, self._runtime, self._turns, self._lull = site_id, runtime, turns, lull
         self._woken, self._pressing = asyncio.Event(), asyncio.Event()
         self._next_round: asyncio.Event = asyncio.Event()
         self._unread: Mapping[str, list[int]] = {}
@@ -57,10 +59,11 @@ class SiteLoop:
                 await asyncio.wait_for(self._woken.wait(), sleep_seconds)
             async with self._turns.take(self._pressing):
                 self._woken.clear()
+                is_pressing = self._pressing.is_set()
                 self._pressing.clear()
                 this_round, self._next_round = self._next_round, asyncio.Event()
                 started = time.monotonic()
-                sleep_seconds = await self._dispatch()
+                sleep_seconds = await self._dispatch(is_pressing=is_pressing)
             this_round.set()
             # A large site that keeps changing must leave the process time to store the answers that it is waiting for.
             rest_seconds = max(0.0, min(time.monotonic() - started - _QUICK_SECONDS, _LONGEST_REST_SECONDS))
@@ -68,13 +71,18 @@ class SiteLoop:
                 await asyncio.wait_for(self._pressing.wait(), rest_seconds)
             sleep_seconds = max(0.0, sleep_seconds - rest_seconds)
 
-    async def _dispatch(self) -> float:
+    async def _give_way(self) -> None:
+        if self._lull and not self._pressing.is_set():
+            await self._lull()
+
+    async def _dispatch(self, *, is_pressing: bool) -> float:
+        dispatch = dispatch_site if is_pressing else in_lulls(dispatch_site, self._give_way)
         links, clock = dict(self.links), self._runtime.clock
         sockets = {charger_id: link.id for charger_id, link in links.items()}
         ready = {link.charger_id for link in self.ready}
         decided_at = time.monotonic()
         try:
-            outcome: Round = await self._runtime.database.run(dispatch_site, self._site_id, sockets, ready, clock)
+            outcome: Round = await self._runtime.database.run(dispatch, self._site_id, sockets, ready, clock)
         except UNAVAILABLE:
             return _RETRY_SECONDS
         except Exception:

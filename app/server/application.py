@@ -60,7 +60,7 @@ class _Services:
             repeat("checking certificates", self.certificates.sweep, certificate_watch.EVERY_SECONDS),
             repeat("relaying commands", self.relay.listen, 0),
             repeat("the message log", hub.journal.flush, FLUSH_SECONDS),
-            repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way), 0.5),
+            repeat("watching for alerts", partial(coordinator.sweep_alerts, hub.give_way, hub.lull), 0.5),
             repeat("moving the queues up", self.usher.sweep, 0.5),
             repeat("commissioning", self._tester.sweep, 0),
             repeat("delivering webhooks", self._outbox.sweep, 0),

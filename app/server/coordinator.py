@@ -12,6 +12,7 @@ from app.operations.runtime import Runtime
 from app.operations.upkeep import retention
 from app.store import on_commit
 from app.store.db import UNAVAILABLE
+from app.store.lulls import Lull, in_lulls
 from app.studies.replay import jobs
 
 log = logging.getLogger(__name__)
@@ -103,11 +104,11 @@ class Coordinator:
         if replay_id := await self._runtime.database.run(jobs.claim_next):
             await asyncio.to_thread(queue.enqueue, self._runtime.celery, queue.REPLAY_TASK, [replay_id])
 
-    async def sweep_alerts(self, give_way: Callable[[], Awaitable[None]]) -> None:
-        runtime = self._runtime
+    async def sweep_alerts(self, give_way: Callable[[], Awaitable[None]], lull: Lull | None = None) -> None:
+        runtime, look = self._runtime, in_lulls(watch.look, lull) if lull else watch.look
         for site_id, lease in await runtime.database.run(watch.claim):
             await give_way()
-            await runtime.database.run(watch.look, site_id, lease, runtime.clock, runtime.settings.alert_seconds)
+            await runtime.database.run(look, site_id, lease, runtime.clock, runtime.settings.alert_seconds)
 
     async def prune(self) -> None:
         await retention.prune(self._runtime.database, self._runtime.settings, self._runtime.clock.now())

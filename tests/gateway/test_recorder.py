@@ -10,6 +10,7 @@ from sqlalchemy import select
 from app.gateway.recorder import NotStoredError, Recorder
 from app.live.intake import charger_events as events
 from app.store.db import Database
+from app.store.lulls import in_lulls
 from app.store.models import Charger, Reading
 from tests.harness import connect, eventually
 
@@ -62,6 +63,29 @@ async def test_a_report_that_waits_for_a_lock_holds_up_only_its_own_charger(api,
         await asyncio.wait_for(asyncio.gather(*(recorder.record(report(each, readings(0))) for each in others)), 30)
         assert not any(each.done() for each in waiting)
     await asyncio.gather(*waiting)
+
+
+async def test_work_in_lulls_waits_between_its_queries_and_is_done_even_if_no_lull_comes(api, database):
+    (stuck,), recorder, was_sharing = await chargers(api, 1), Recorder(database), []
+
+    async def lull():
+        await recorder.lull()
+        was_sharing.append(recorder.is_sharing())
+
+    def count_to(db, last):
+        return [db.scalar(select(number)) for number in range(1, last + 1)]
+
+    with connect(api.server.database_url) as holder, holder.transaction():
+        holder.execute("SELECT FROM chargers WHERE id = %s FOR UPDATE", [stuck])
+        waiting = recorder.record(report(stuck, readings(0)))
+        assert await database.run(in_lulls(count_to, lull), 100) == list(range(1, 101))
+    await waiting
+    # Each wait is a twentieth of a second, and it stops waiting after three tenths.
+    assert all(was_sharing)
+    assert 1 <= len(was_sharing) <= 7
+    waits = len(was_sharing)
+    await database.run(count_to, 3)
+    assert len(was_sharing) == waits
 
 
 async def test_a_chargers_large_and_small_reports_are_stored_in_their_order(api, database):
