@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 from functools import partial
 from uuid import UUID, uuid4
@@ -24,7 +25,7 @@ from app.operations.ocpp_log.journal import Journal
 from app.operations.runtime import Runtime
 from app.records.chargers import presence
 from app.records.chargers.commands import Answer
-from app.store.db import UNAVAILABLE
+from app.store.db import UNAVAILABLE, Db
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,8 @@ _MOST_ARRIVING = 200
 _LONGEST_DOOR_SECONDS = 2.0
 # Or a gateway that has fallen behind spends all its time letting in chargers that have hung up, and never catches up.
 _LONGEST_QUEUE_SECONDS = 4.0
+# A gateway that is only overloaded must not keep a dead one's chargers online, as no cut reaches them.
+_BETWEEN_EXCUSES_SECONDS = 60.0
 
 
 class Hub:
@@ -50,6 +53,7 @@ class Hub:
         self.give_way, self.lull = self._recorder.give_way, self._recorder.lull
         self._arriving, self._is_leaving = asyncio.Semaphore(_MOST_ARRIVING), False
         self._turns = Turns(self.give_way)
+        self._excuses_from = 0.0
 
     def wake(self, site_id: str | None, pressing: bool) -> None:
         """One site, or all of them."""
@@ -60,7 +64,15 @@ class Hub:
         for greeting in self._greetings.values():
             greeting.tend()
         sockets = {link.charger_id: link.id for site in self._sites.values() for link in site.links.values()}
-        await self._runtime.database.run(presence.beat, self.id, sockets)
+        may_excuse = time.monotonic() >= self._excuses_from
+
+        def beat(db: Db) -> bool:
+            has_excused = may_excuse and presence.excuse_outage(db, self.id)
+            presence.beat(db, self.id, sockets)
+            return has_excused
+
+        if await self._runtime.database.run(beat):
+            self._excuses_from = time.monotonic() + _BETWEEN_EXCUSES_SECONDS
 
     def begin_leaving(self) -> None:
         """`close` takes all its chargers offline at once, so from here on they need not go one by one."""

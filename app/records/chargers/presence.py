@@ -12,6 +12,21 @@ from app.store.models import Charger, Gateway
 
 BEAT_SECONDS = 2.0
 _DEAD_AFTER = timedelta(seconds=10)
+_OUTAGE_AFTER, _BACK_WITHIN = timedelta(seconds=5), timedelta(seconds=15)
+
+
+def excuse_outage(db: Db, gateway_id: UUID) -> bool:
+    """If no gateway has been heard for a while, it is the database that was away, and all get time to come back.
+
+    Or the first one back would take the others' chargers offline, and every site would be planned twice for nothing.
+    Gives whether that was so. A gateway that is new has seen no outage.
+    """
+    is_known = func.bool_or(Gateway.id == gateway_id)
+    if not db.scalar(select(is_known & (func.max(Gateway.seen_at) < func.now() - _OUTAGE_AFTER))):
+        return False
+    unlocked = select(Gateway.id).with_for_update(key_share=True, skip_locked=True)
+    db.execute(update(Gateway).where(Gateway.id.in_(unlocked)).values(seen_at=func.now() + _BACK_WITHIN - _DEAD_AFTER))
+    return True
 
 
 def beat(db: Db, gateway_id: UUID, sockets: Mapping[str, UUID]) -> None:
