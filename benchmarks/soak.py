@@ -1,6 +1,6 @@
 """A deployment with thousands of chargers, and a kill or a silent link every few minutes, all on loopback.
 
-python -m benchmarks.soak [--chargers 2000] [--minutes 120] [--every-seconds 180] [--logs DIR]
+python -m benchmarks.soak [--chargers 2000] [--minutes 120] [--every-seconds 180] [--faults PATTERN] [--logs DIR]
 
 It needs the system's own Postgres and Redis. Of two gateways and two workers, one of each is never killed, so that its
 memory says something. It fails if an acknowledged reading or a session is lost, a site could have been overloaded,
@@ -12,6 +12,7 @@ import asyncio
 import gc
 import itertools
 import random
+import re
 import sys
 import tempfile
 import time
@@ -114,7 +115,9 @@ class Probe:
 async def make_trouble(trouble, gateways, options, recoveries):
     began, probes = time.monotonic(), [await Probe().open(each) for each in gateways]
     turns = range(1, int(options.minutes * 60 / options.every_seconds))
-    for turn, (name, cause) in zip(turns, itertools.cycle(trouble.kinds.items()), strict=False):
+    kinds = [(name, cause) for name, cause in trouble.kinds.items() if re.search(options.faults, name)]
+    assert kinds, f"no fault's name matches {options.faults!r}"
+    for turn, (name, cause) in zip(turns, itertools.cycle(kinds), strict=False):
         await asyncio.sleep(began + turn * options.every_seconds - time.monotonic())
         await cause()
         mended = time.monotonic()
@@ -208,6 +211,7 @@ def main():
     parser.add_argument("--chargers", type=int, default=2000)
     parser.add_argument("--minutes", type=int, default=120)
     parser.add_argument("--every-seconds", type=int, default=180, help="from one fault to the next")
+    parser.add_argument("--faults", default="", help="a pattern for the names of those to cause; all unless given")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--logs", type=Path, help="a new folder in which to keep each process's log")
     options = parser.parse_args()
