@@ -56,6 +56,7 @@ class Coordinator:
     ) -> None:
         self._runtime, self._wake_site, self._wake_outbox = runtime, wake_site, wake_outbox
         self._changed, self._roll_at = asyncio.Event(), 0.0
+        self._broker_has_failed = False
 
     async def listen(self) -> None:
         database = self._runtime.database
@@ -97,8 +98,12 @@ class Coordinator:
         if time.monotonic() >= self._roll_at:
             self._roll_at = time.monotonic() + _SWEEP_SECONDS / 2 / runtime.clock.speed
             await runtime.database.run(queue.roll_horizons, runtime.clock.now())
-        if site_ids := await runtime.database.run(queue.claim_sites_behind):
+        site_ids = await runtime.database.run(queue.claim_sites_behind)
+        # With nothing to enqueue, a broker that has failed is still tried, or planning would pass for working again.
+        if site_ids or self._broker_has_failed:
+            self._broker_has_failed = True
             await asyncio.to_thread(queue.enqueue, runtime.celery, queue.PLAN_TASK, site_ids)
+            self._broker_has_failed = False
 
     async def sweep_replays(self) -> None:
         if replay_id := await self._runtime.database.run(jobs.claim_next):
