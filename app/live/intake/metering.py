@@ -202,8 +202,8 @@ def _count(intake: Intake, session: Session, sample: Sample, reading: dict[str, 
     tab, most_kw = Tab.from_json(session.tab), curve.rating_kw(intake.charger, session.connector_id)
     after = None if session.ended_at or _needs_whole_view(session, tab, sample) else tab.after(sample, most_kw)
     if after is None or after.is_suspect(tab, most_kw) or session.energy_quality == "doubtful":
-        doubting = (after or tab)._replace(doubts=tab.doubts + 1)
-        if doubting.is_count_due or (session.ended_at and not session.end_inferred):
+        doubting, is_count_due = (after or tab).doubted(intake.now.timestamp())
+        if is_count_due or (session.ended_at and not session.end_inferred):
             recounts[session] = None
         if after is None:
             session.tab, reading["set_aside"] = doubting.to_json(), not sample.is_shared

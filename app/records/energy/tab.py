@@ -9,6 +9,8 @@ from app.records.energy.position import Position, follow
 
 # A charger whose every reading is in doubt must not cost a pass over all of them each time.
 _DOUBTS_COUNTED_AT_ONCE, _READINGS_PER_DOUBT = 20, 100
+# Nor may those passes use up the share of one that reports every second, or it would fall ever further behind.
+_SECONDS_PER_READING_COUNTED, _BURST_SECONDS = 0.1, 100.0
 
 
 class Tab(NamedTuple):
@@ -23,12 +25,14 @@ class Tab(NamedTuple):
     readings: int = 0
     """How many were stored at the last full count."""
     doubts: int = 0
+    paid_until: float = 0.0
+    """When the full counts that its doubts have called for will have been made up for."""
 
     @classmethod
-    def of(cls, count: Count, readings: int, doubts: int) -> "Tab":
+    def of(cls, count: Count, readings: int, doubts: int, paid_until: float = 0.0) -> "Tab":
         first, last = count.curve[0], count.curve[-1]
         flags = count.by_intervals, count.uses_shared, count.has_its_end
-        return cls(count.position, first.at, last.wh, last.at, *flags, readings, doubts)
+        return cls(count.position, first.at, last.wh, last.at, *flags, readings, doubts, paid_until)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Tab":
@@ -60,6 +64,13 @@ class Tab(NamedTuple):
         is_bunched = self.wh - before.wh > most_wh(rating_kw, self.at - before.at) + slack_wh(rating_kw)
         return is_bunched or self.position.stalled_wh > STALLED_WH
 
-    @property
-    def is_count_due(self) -> bool:
-        return self.doubts <= _DOUBTS_COUNTED_AT_ONCE or self.doubts % (1 + self.readings // _READINGS_PER_DOUBT) == 0
+    def doubted(self, now: float) -> tuple["Tab", bool]:
+        """With one more reading in doubt, and whether a full count is due."""
+        doubts, skipped = self.doubts + 1, self.readings // _READINGS_PER_DOUBT
+        if not skipped:
+            return self._replace(doubts=doubts), True
+        is_its_turn = doubts <= _DOUBTS_COUNTED_AT_ONCE or doubts % (1 + skipped) == 0
+        if not is_its_turn or self.paid_until - now > _BURST_SECONDS:
+            return self._replace(doubts=doubts), False
+        paid_until = max(now, self.paid_until) + self.readings * _SECONDS_PER_READING_COUNTED
+        return self._replace(doubts=doubts, paid_until=paid_until), True

@@ -75,7 +75,7 @@ def recount(db: Db, session: Session, charger: Charger, tally: Tally) -> bool:
         counted = in_a_thread(lambda pause: count(replace(evidence, pause=pause)), lambda: keep_alive(db))
     _mark_readings(db, rows, counted)
 
-    session.tab = Tab.of(counted, len(rows), tab.doubts if tab else 0).to_json()
+    session.tab = Tab.of(counted, len(rows), tab.doubts if tab else 0, tab.paid_until if tab else 0.0).to_json()
     session.metered_at = moment(counted.curve[-1].at)
     if session.ended_at is not None and counted.has_its_end and not session.end_inferred:
         # A clock that stepped back can stamp the stop before readings that came ahead of it.

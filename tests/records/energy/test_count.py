@@ -128,3 +128,22 @@ def test_a_register_that_keeps_changing_its_scale_costs_no_more_than_its_length(
         return peak
 
     assert peak_bytes(400) < 5 * peak_bytes(100)
+
+
+@pytest.mark.parametrize(
+    ("readings", "every_seconds", "counts"),
+    [
+        # Each of an hour's 60.
+        (50, 60, 60),
+        # The first 20, and every seventh of the other 40.
+        (600, 60, 20 + 6),
+        # One in each 150 seconds, and one more in the burst.
+        (1500, 1, 24 + 1),
+    ],
+)
+def test_an_hour_of_doubts_costs_few_full_counts_however_often_they_come(readings, every_seconds, counts):
+    tab, counted = Tab.of(count(evidence(5000)), readings, 0), 0
+    for now in range(0, 3600, every_seconds):
+        tab, is_due = Tab.from_json(tab.to_json()).doubted(now)
+        counted += is_due
+    assert counted == counts
