@@ -21,7 +21,7 @@ test-slow: .venv/dev.stamp
 	$(BIN)/pytest -m 'slow and not alone' --numprocesses 3 --dist loadgroup $(ARGS)
 	$(BIN)/pytest -m alone $(ARGS)
 
-# About an hour, on a machine that is doing nothing else.
+# About an hour and a half, on a machine that is doing nothing else.
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.tracking step latency
