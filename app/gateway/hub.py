@@ -18,6 +18,7 @@ from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.shares import Shares
 from app.gateway.site_loop import SiteLoop
+from app.gateway.sweep import Sweep
 from app.gateway.turns import Turns
 from app.live.intake import charger_events
 from app.operations.commands.run import Errand
@@ -52,11 +53,14 @@ class Hub:
         self._greetings: dict[Link, Greeting] = {}
         self.give_way, self.lull = self._recorder.give_way, self._recorder.lull
         self._arriving, self._is_leaving = asyncio.Semaphore(_MOST_ARRIVING), False
-        self._turns = Turns(self.give_way)
+        self._turns, self._sweep = Turns(self.give_way), Sweep()
         self._excuses_from = 0.0
 
     def wake(self, site_id: str | None, pressing: bool) -> None:
         """One site, or all of them."""
+        if site_id is None and not pressing:
+            self._sweep.start(list(self._sites.values()))
+            return
         for site in self._sites.values() if site_id is None else filter(None, [self._sites.get(site_id)]):
             site.wake(pressing=pressing)
 
@@ -79,6 +83,7 @@ class Hub:
         self._is_leaving = True
 
     async def close(self) -> None:
+        self._sweep.stop()
         for site in self._sites.values():
             site.stop()
         await self._recorder.drain()

@@ -5,6 +5,10 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import Any
+
+from psycopg import AsyncConnection
 
 from app.live.planning import queue
 from app.operations.notices import watch
@@ -20,6 +24,7 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1.0
 _SWEEP_SECONDS = 1.0
 _PING_SECONDS = 2.0
+_LATELY = timedelta(seconds=30)
 
 
 async def repeat(name: str, work: Callable[[], Awaitable[None]], pause_seconds: float) -> None:
@@ -50,6 +55,19 @@ async def stop(tasks: Collection[asyncio.Task[None]]) -> None:
         _, tasks = await asyncio.wait(tasks, timeout=_RETRY_SECONDS / 2)
 
 
+async def changed_lately(connection: AsyncConnection[Any], now: datetime) -> list[str]:
+    """The sites that wait for a plan, or have just had one. Not asked of the pool, which may still be silent."""
+    found = await connection.execute(
+        """
+        SELECT site_id FROM revisions r WHERE revision > planned_revision OR EXISTS (
+            SELECT FROM plans p WHERE (p.site_id, p.revision) = (r.site_id, r.planned_revision) AND created_at > %s
+        )
+        """,
+        [now - _LATELY],
+    )
+    return [site_id for (site_id,) in await found.fetchall()]
+
+
 class Coordinator:
     def __init__(
         self, runtime: Runtime, wake_site: Callable[[str | None, bool], None], wake_outbox: Callable[[], None]
@@ -68,7 +86,9 @@ class Coordinator:
                 on_commit.OUTBOX_CHANNEL,
             ):
                 await connection.execute(f"LISTEN {channel}")
-            # Anything may have happened while nobody listened.
+            # Anything may have happened while nobody listened. A cut would be at a site that has changed.
+            for site_id in await changed_lately(connection, self._runtime.clock.now()):
+                self._wake_site(site_id, False)
             self._wake_site(None, False)
             self._runtime.audience.tell(None)
             database.is_listening = True
