@@ -9,8 +9,8 @@ from sqlalchemy import select
 
 from app.gateway.recorder import NotStoredError, Recorder
 from app.live.intake import charger_events as events
+from app.store import lulls
 from app.store.db import Database
-from app.store.lulls import in_lulls
 from app.store.models import Charger, Reading
 from tests.harness import connect, eventually
 
@@ -65,27 +65,28 @@ async def test_a_report_that_waits_for_a_lock_holds_up_only_its_own_charger(api,
     await asyncio.gather(*waiting)
 
 
-async def test_work_in_lulls_waits_between_its_queries_and_is_done_even_if_no_lull_comes(api, database):
+@pytest.mark.parametrize(("longest_seconds", "waits"), [(600, 3), (0, 0)], ids=["in time", "out of time"])
+async def test_work_in_lulls_waits_after_each_query_and_is_done_even_if_no_lull_comes(
+    api, database, monkeypatch, longest_seconds, waits
+):
     (stuck,), recorder, was_sharing = await chargers(api, 1), Recorder(database), []
+    monkeypatch.setattr(lulls, "_LONGEST_SECONDS", longest_seconds)
 
     async def lull():
         await recorder.lull()
         was_sharing.append(recorder.is_sharing())
 
-    def count_to(db, last):
-        return [db.scalar(select(number)) for number in range(1, last + 1)]
+    def count_to_three(db):
+        return [db.scalar(select(number)) for number in (1, 2, 3)]
 
     with connect(api.server.database_url) as holder, holder.transaction():
         holder.execute("SELECT FROM chargers WHERE id = %s FOR UPDATE", [stuck])
         waiting = recorder.record(report(stuck, readings(0)))
-        assert await database.run(in_lulls(count_to, lull), 100) == list(range(1, 101))
+        assert await database.run(lulls.in_lulls(count_to_three, lull)) == [1, 2, 3]
     await waiting
-    # Each wait is a twentieth of a second, and it stops waiting after three tenths.
-    assert all(was_sharing)
-    assert 1 <= len(was_sharing) <= 7
-    waits = len(was_sharing)
-    await database.run(count_to, 3)
-    assert len(was_sharing) == waits
+    # Later transactions on the same connections wait for nothing.
+    await asyncio.gather(database.run(count_to_three), database.run(count_to_three))
+    assert was_sharing == [True] * waits
 
 
 async def test_a_chargers_large_and_small_reports_are_stored_in_their_order(api, database):
