@@ -92,6 +92,10 @@ async def test_each_quirk_is_found_and_its_override_mends_it(bench):
         return Overrides(**(await bench.api.ok("GET", f"/chargers/{charger.id}"))["overrides"])
 
     async def attempt(case):
+        async def is_back():
+            """One that is given another version has to connect again, and may not have been told so yet."""
+            return (await bench.api.ok("GET", f"/chargers/{charger.id}"))["online"] and charger.is_idle
+
         version, quirks, _ = case
         site = await bench.site(64, settle_seconds=10)
         charger = await bench.add(site, version, quirks=quirks, wait=False)
@@ -102,7 +106,7 @@ async def test_each_quirk_is_found_and_its_override_mends_it(bench):
         await bench.api.ok("POST", f"/chargers/{charger.id}/commission/apply")
         assert await overrides_of(charger) == Overrides(**run["overrides"])
         if run["overrides"].get("managed", True):
-            await eventually(lambda: charger.is_idle)
+            await eventually(is_back)
             run["again"] = await bench.commission(charger)
         return run
 
