@@ -3,13 +3,14 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 from operator import sub
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from app.core.lately import cached_lately
 
 Floats = NDArray[np.float64]
 
@@ -141,7 +142,7 @@ class Steps:
 ZERO = Steps.constant(0)
 
 
-@lru_cache(maxsize=8192)
+@cached_lately(most=8192)
 def _nearby(steps: Steps, seconds: int, *, highest: bool) -> Steps:
     if not seconds or not steps.times:
         return steps

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property, lru_cache
+from functools import cached_property
 from math import floor
 
 from pydantic_core import from_json
@@ -12,6 +12,7 @@ from sqlalchemy import ColumnElement, Text, bindparam, cast, or_, select
 from sqlalchemy.orm import joinedload, lazyload
 
 from app.core.clock import Clock, moment
+from app.core.lately import cached_lately
 from app.core.steps import ZERO, Steps
 from app.live.control import trials
 from app.live.control.dispatch import NEED_WAITS_AT_MOST_PATIENCES
@@ -181,12 +182,12 @@ def load_grants(db: Db, charger_ids: Collection[str], since: datetime) -> dict[P
 
 def read_grants(db: Db, *conditions: ColumnElement[bool]) -> dict[Place, list[Grant]]:
     grants = defaultdict(list)
-    for charger_id, connector_id, *stored in db.connection().execute(_GRANTS.where(*conditions)).all():
-        grants[charger_id, connector_id].append(_as_grant(*stored))
+    for row in db.connection().execute(_GRANTS.where(*conditions)).all():
+        grants[row[0], row[1]].append(_as_grant(*row[2:]))
     return grants
 
 
-@lru_cache(maxsize=1 << 15)
+@cached_lately(most=1 << 15)
 def _as_grant(
     number: int,
     purpose: str,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from functools import lru_cache
 
+from app.core.lately import cached_lately
 from app.core.steps import ZERO, Steps
 
 
@@ -142,7 +142,7 @@ def accepted_amps(grants: Sequence[Grant], session_id: int, *, discharge: bool =
     return limit
 
 
-@lru_cache(maxsize=1 << 15)
+@cached_lately(most=1 << 15)
 def _from(before: Steps, time: int, after: Steps) -> Steps:
     times = [change for change in before.times if change < time]
     later = after.since(time)

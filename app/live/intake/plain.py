@@ -6,12 +6,12 @@ each row is read into a plain object with the fields and methods of its model, s
 
 from collections import defaultdict
 from collections.abc import Collection
-from functools import lru_cache
 from typing import Any, Generic, TypeVar, cast
 
 from pydantic_core import from_json
 from sqlalchemy import ARRAY, JSON, Text, any_, bindparam, select, update
 
+from app.core.lately import cached_lately
 from app.store.db import Db, update_many
 from app.store.models import Base, Charger, Connector, Session, Site
 
@@ -52,7 +52,7 @@ ROW_CLASSES: dict[type[Base], type[PlainRow]] = {
 }
 """For the models that have methods or properties. The others are read as a `PlainRow`."""
 
-_shared_json = lru_cache(maxsize=4096)(from_json)
+_shared_json = cached_lately(most=4096)(from_json)
 """Most JSON is the same from one reading to the next. Rows then share it, so it is replaced and never edited."""
 _EVER_CHANGING_JSON = ("tab",)
 

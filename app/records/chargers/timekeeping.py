@@ -5,9 +5,9 @@ which costs little, and not enough to move any recorded time: that takes a measu
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, Literal
 
+from app.core.lately import cached_lately
 from app.core.values import ClockState
 from app.store.models import Charger
 
@@ -85,7 +85,7 @@ class Timekeeping:
 _UNTESTED = Timekeeping()
 
 
-@lru_cache(maxsize=1 << 14)
+@cached_lately(most=1 << 14)
 def _as_stored(*fields: tuple[str, Any]) -> Timekeeping:
     """It is asked for several times at each reading, and seldom changes."""
     return Timekeeping(**dict(fields))
