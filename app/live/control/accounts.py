@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from math import floor
+from typing import Any
 
 from pydantic_core import from_json
 from sqlalchemy import ColumnElement, Text, bindparam, cast, or_, select
@@ -182,8 +183,9 @@ def load_grants(db: Db, charger_ids: Collection[str], since: datetime) -> dict[P
 
 def read_grants(db: Db, *conditions: ColumnElement[bool]) -> dict[Place, list[Grant]]:
     grants = defaultdict(list)
-    for row in db.connection().execute(_GRANTS.where(*conditions)).all():
-        grants[row[0], row[1]].append(_as_grant(*row[2:]))
+    rows: Sequence[Sequence[Any]] = db.connection().execute(_GRANTS.where(*conditions)).all()
+    for charger_id, connector_id, *stored in rows:
+        grants[charger_id, connector_id].append(_as_grant(*stored))
     return grants
 
 
