@@ -26,6 +26,11 @@ async def follows(fleet, site, power_kw, **more):
     await eventually(lambda: total_kw(fleet) == approx(power_kw, abs=KW_PER_AMP / 2))
 
 
+async def have_accepted(api, site, amps):
+    await api.plan(site)
+    return [each["limit_amps"] for each in (await api.ok("GET", f"/sites/{site}/status"))["connectors"]] == amps
+
+
 async def test_chargers_follow_a_rising_and_a_falling_setpoint_and_then_the_plan(api, fleet):
     site = await depot(fleet, fallback_strategy="asap")
     for power_kw in (0, 10, 25, 60, 35, 5, 0):
@@ -122,7 +127,9 @@ async def test_the_setpoint_and_the_locks_survive_a_restart(tmp_path):
     server = Server(tmp_path)
     try:
         async with Operator(server.ready()) as api:
-            site = await depot(fleet := Fleet(api), cars=2, lock_seconds=600)
+            site = await depot(fleet := Fleet(api), cars=2, lock_seconds=600, fallback_strategy="asap", c0=1000)
+            # Only a car whose limit changes is locked. From these, both must change to meet the setpoint.
+            await eventually(lambda: have_accepted(api, site, [32, 32]))
             await follows(fleet, site, 15, valid_seconds=900)
             before, sent = await api.ok("GET", f"/sites/{site}/flexibility"), len(profiles(fleet.chargers[0]))
             held = [limit(each) for each in fleet.chargers]
