@@ -9,6 +9,7 @@ import pytest
 from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
+from tests.console.conftest import PHONE
 from tests.fleet import held_kwh, limit
 from tests.harness import KEY, TAG, eventually, iso, now, unique
 from tests.wire import Wire, basic, sample
@@ -25,7 +26,9 @@ async def enter(page, button, **fields):
 
 
 async def go(page, tab):
-    await page.get_by_role("navigation").get_by_role("link", name=tab).click()
+    if page.viewport_size == PHONE:
+        await page.get_by_role("button", name="Menu").click()
+    await page.get_by_role("navigation").get_by_role("link", name=tab, exact=True).click()
     await expect(page.get_by_role("heading", level=1)).to_have_text(tab)
 
 

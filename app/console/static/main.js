@@ -1,44 +1,47 @@
-// Signs in, and shows the page that the address names.
+// Shows the page that the address names. The pages are listed in tabs.js.
 
 import { all, may, me, path, request } from "./api.js";
-import { card, fill, h, link, note } from "./dom.js";
+import { fill, h, note } from "./dom.js";
 import { useZone } from "./format.js";
-import { action, field, form, grid } from "./forms.js";
-import { chargerPage } from "./pages/charger.js";
-import { chargersPage } from "./pages/chargers.js";
-import { codesPage } from "./pages/codes.js";
-import { overviewPage } from "./pages/overview.js";
-import { pricesPage } from "./pages/prices.js";
-import { reportsPage } from "./pages/reports.js";
-import { sessionPage } from "./pages/session.js";
-import { sessionsPage } from "./pages/sessions.js";
-import { newSitePage, settingsPage, sitesPage } from "./pages/sites.js";
-import { tokensPage } from "./pages/tokens.js";
+import { header, plainHeader } from "./header.js";
+import { signInByLink, signInPage } from "./pages/sign-in.js";
+import { newSitePage, sitesPage } from "./pages/sites.js";
+import { ADMIN_TABS, SITE_TABS } from "./tabs.js";
 
-// Each tab's title, its page, and the page of one of its items.
-const TABS = {
-  "": ["Overview", overviewPage],
-  sessions: ["Sessions", sessionsPage, sessionPage],
-  chargers: ["Chargers", chargersPage, chargerPage],
-  tokens: ["Tokens", tokensPage],
-  prices: ["Prices", pricesPage],
-  reports: ["Bills", reportsPage],
-  codes: ["QR codes", codesPage],
-  settings: ["Settings", settingsPage],
-};
-
-const top = document.getElementById("top"), page = document.getElementById("page");
-const brand = () => h("a.brand", { href: "#/sites", "aria-label": "Chargeloom: all sites" }, h("img", { src: "/static/icon.svg", alt: "" }), h("span", "Chargeloom"));
-const isOffered = (tab) => tab !== "codes" || may("operator");
+const page = document.getElementById("page");
 let leaving = new AbortController();
 
-function header(site, current) {
-  const signOut = async () => (await request("DELETE", "/console/session"), location.reload());
-  const tabs = Object.entries(TABS).filter(([tab]) => isOffered(tab));
-  fill(top,
-    h("div.line", brand(), site && h("strong.site", site.id), h("span.gap"), h("span.who", me.name === me.role ? me.name : `${me.name} (${me.role})`), link("/docs", "API"), action("Sign out", signOut)),
-    site && h("nav", { "aria-label": "Site" }, tabs.map(([tab, [title]]) =>
-      h("a", { href: path`#/sites/${site.id}/${tab}`, "aria-current": tab === current && "page" }, title))));
+// One tab's question that fails must not take the other tabs with it.
+const ask = async (question, where) => question(where);
+async function offeredOf(tabs, where) {
+  const answers = await Promise.all(Object.values(tabs).map(({ offered = () => true }) => ask(offered, where).catch(() => false)));
+  return Object.keys(tabs).filter((_, at) => answers[at]);
+}
+
+async function firstOf(tabs, offered, where) {
+  for (const name of offered) if (tabs[name].first && (await ask(tabs[name].first, where).catch(() => false))) return name;
+  return offered[0];
+}
+
+function noSuchPage() {
+  throw new Error("There is no such page.");
+}
+
+// What an address leads to: the header's tabs, the function that draws the page, and what that is given.
+async function find([, section, ...rest], sites) {
+  const isAdmin = section === "admin", name = isAdmin ? undefined : rest.shift(), [asked, item] = rest;
+  const site = sites.find((each) => each.id === name), where = { site, base: site && path`/sites/${site.id}` };
+  const tabs = isAdmin ? ADMIN_TABS : site ? SITE_TABS : {};
+  const [offered, administration] = await Promise.all([offeredOf(tabs, where), offeredOf(ADMIN_TABS, {})]);
+  const current = asked || (await firstOf(tabs, offered, where));
+  const outside = section === "new-site" || (!sites.length && may("admin") && !me.sites) ? newSitePage : sitesPage;
+  return {
+    place: isAdmin ? "Administration" : site?.id,
+    tabs: offered.map((each) => ({ ...tabs[each], href: `#${where.base ?? "/admin"}/${each}`, isCurrent: each === current })),
+    hasAdministration: administration.length > 0,
+    draw: isAdmin || name ? (Object.hasOwn(tabs, current) && tabs[current][item ? "item" : "page"]) || noSuchPage : outside,
+    context: { ...where, sites, item },
+  };
 }
 
 async function show() {
@@ -48,16 +51,15 @@ async function show() {
   page.ariaBusy = "true";
   let content, site;
   try {
-    const [, section, name, tab = "", item] = location.hash.split("/").map(decodeURIComponent);
-    const sites = await all("/sites");
-    if (!section && sites.length === 1) return location.replace(path`#/sites/${sites[0].id}/`);
-    site = sites.find((each) => each.id === name);
+    const address = location.hash.split("/").map(decodeURIComponent), sites = await all("/sites");
     if (signal.aborted) return;
-    header(site, tab);
-    if (name && !(site && Object.hasOwn(TABS, tab))) throw new Error("There is no such page.");
-    useZone(site?.timezone ?? "UTC");
-    const draw = site ? TABS[tab][item ? 2 : 1] : section === "new-site" || (!sites.length && may("admin")) ? newSitePage : sitesPage;
-    content = await draw({ site, sites, item, signal, base: site && path`/sites/${site.id}`, reload: show });
+    if (!address[1] && sites.length === 1) return location.replace(path`#/sites/${sites[0].id}/`);
+    const found = await find(address, sites);
+    if (signal.aborted) return;
+    ({ site } = found.context);
+    header(found);
+    useZone(site?.timezone ?? Intl.DateTimeFormat().resolvedOptions().timeZone);
+    content = await found.draw({ ...found.context, signal, reload: show });
   } catch (error) {
     content = [h("h1", "This page cannot be shown"), note("bad", error.message)];
   }
@@ -69,22 +71,14 @@ async function show() {
   page.focus({ preventScroll: true });
 }
 
-function signInPage() {
-  const hint = "The server prints an admin key at its first start.";
-  const key = field("key", { type: "string" }, "", { label: "API key", type: "password", autocomplete: "current-password", required: true, hint });
-  const signIn = async () => (await request("POST", "/console/session", { key: key.read() }), location.reload());
-  fill(top, h("div.line", brand()));
-  fill(page, h("div.narrow", h("h1", "Sign in"), card(null, form(grid([key]), "Sign in", signIn))));
-  key.input.focus();
-}
-
 async function start() {
-  // The demo's link. It is honoured only on this machine, so that nobody can be signed in by a stranger's link.
-  const [, key] = location.hash.match(/^#key=(.+)/) ?? [];
-  if (key) history.replaceState(null, "", "/");
-  if (key && ["127.0.0.1", "localhost", "[::1]"].includes(location.hostname)) await request("POST", "/console/session", { key }).catch(() => null);
+  await signInByLink();
   Object.assign(me, await request("GET", "/console/session"));
-  if (!me.role) return signInPage();
+  if (!me.role) {
+    plainHeader();
+    fill(page, await signInPage());
+    return page.querySelector("input")?.focus();
+  }
   addEventListener("hashchange", () => (scrollTo(0, 0), show()));
   await show();
 }

@@ -1,0 +1,39 @@
+// Every page of the console, in the order of its tab. A new page is an import and one line here.
+//
+//   title    The tab's text.
+//   page     Draws it. It is given { site, sites, base, item, signal, reload }; outside a site, `site` and `base` are undefined.
+//   item     Draws one of its items, at #/sites/<site>/<tab>/<item> or #/admin/<tab>/<item>.
+//   group    The heading that a phone's menu has it under.
+//   offered  Whether the tab is shown. It is given { site, base }, and may be async. Always, unless given.
+//   first    Whether a site opens on this tab, asked in the same way. The first tab to say so is chosen.
+
+import { may } from "./api.js";
+import { chargerPage } from "./pages/charger.js";
+import { chargersPage } from "./pages/chargers.js";
+import { codesPage } from "./pages/codes.js";
+import { overviewPage } from "./pages/overview.js";
+import { pricesPage } from "./pages/prices.js";
+import { reportsPage } from "./pages/reports.js";
+import { sessionPage } from "./pages/session.js";
+import { sessionsPage } from "./pages/sessions.js";
+import { settingsPage } from "./pages/sites.js";
+import { tokensPage } from "./pages/tokens.js";
+
+// At #/sites/<site>/<tab>.
+export const SITE_TABS = {
+  overview: { title: "Overview", group: "Now", page: overviewPage, first: () => true },
+  sessions: { title: "Sessions", group: "Now", page: sessionsPage, item: sessionPage },
+
+  tokens: { title: "Tokens", group: "Who charges", page: tokensPage },
+  codes: { title: "QR codes", group: "Who charges", page: codesPage, offered: () => may("operator") },
+
+  prices: { title: "Prices", group: "Money", page: pricesPage },
+  reports: { title: "Bills", group: "Money", page: reportsPage },
+
+  chargers: { title: "Chargers", group: "The site", page: chargersPage, item: chargerPage },
+  settings: { title: "Settings", group: "The site", page: settingsPage },
+};
+
+// At #/admin/<tab>: what belongs to the whole server. The section is linked once any of its tabs is offered.
+export const ADMIN_TABS = {
+};
