@@ -13,7 +13,18 @@ from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, select, 
 from sqlalchemy.dialects.postgresql import insert
 
 from app.store.db import Db, allow_long_work, among
-from app.store.models import AuditEntry, Notice, OrphanStop, RemoteStart, Reservation, Secret, Session, Ticket, Token
+from app.store.models import (
+    AuditEntry,
+    Holding,
+    Notice,
+    OrphanStop,
+    RemoteStart,
+    Reservation,
+    Secret,
+    Session,
+    Ticket,
+    Token,
+)
 from app.store.models.access import NAMES_A_TAG
 
 KIND = "KeyCode"
@@ -105,6 +116,8 @@ def rename_in_records(db: Db, names: Mapping[str, str]) -> None:
             row.id_tag = names.get((row.id_tag or "").lower(), row.id_tag)
             if isinstance(row, Ticket):
                 row.request = row.request | {"id_tag": row.id_tag}
+    for holding in db.scalars(select(Holding).where(among(Holding.key, names))).all():
+        holding.id_tag = holding.key = names[holding.key]
     told = func.lower(Notice.data["id_tag"].astext) == _any_of(names)
     for notice in db.scalars(select(Notice).where(among(Notice.charger_id, chargers), told)).all():
         notice.data = notice.data | {"id_tag": names.get(notice.data["id_tag"].lower())}

@@ -11,7 +11,7 @@ from sqlalchemy.dialects.postgresql import insert
 from app.core import values
 from app.core.errors import ConflictError, ForbiddenError, InvalidError, NotFoundError, UserError
 from app.core.values import Body, Moment, Name, Priority
-from app.records.access import pins, token_sites
+from app.records.access import mac_addresses, pins, token_sites
 from app.records.access.callers import Caller
 from app.records.access.keys import ADMIN
 from app.records.needs.defaults import DefaultNeed
@@ -85,6 +85,13 @@ def find(db: Db, id_tag: str) -> Token | None:
     return db.scalar(select(Token).where(or_(Token.key == id_tag.lower(), Token.pin_key == id_tag.lower())))
 
 
+def find_many(db: Db, id_tags: Collection[str]) -> dict[str, Token]:
+    """By each tag that has one, in lower case. A MAC address is found however it is spelled."""
+    names = {id_tag.lower(): [id_tag.lower(), *mac_addresses.spellings(id_tag)] for id_tag in id_tags}
+    known = _by_any_name(db.scalars(select(Token).where(_is_among(set().union(*names.values())))).all())
+    return {key: known[name] for key, each in names.items() for name in reversed(each) if name in known}
+
+
 def presented(db: Db, id_tag: str, site_id: str, *, is_pin: bool) -> str:
     """What to store for a tag that a charger has read. `is_pin` if the charger says that it was typed."""
     if pins.is_alias(id_tag):
@@ -93,6 +100,9 @@ def presented(db: Db, id_tag: str, site_id: str, *, is_pin: bool) -> str:
     token = find(db, id_tag)
     if token is not None and token.pin is not None:
         return token.key
+    if not is_pin and token is None and mac_addresses.spellings(id_tag):
+        token = find_many(db, [id_tag]).get(id_tag.lower())
+        id_tag = token.id_tag if token else id_tag
     if not is_pin:
         return id_tag if token else pins.typed_before(db, [id_tag]).get(id_tag.lower(), id_tag)
     name = pins.alias(db, id_tag)
@@ -199,7 +209,7 @@ def _store(
 ) -> tuple[set[str], int]:
     """Gives the tokens' keys, and how many of them were there before."""
     allow_long_work(db)
-    _lock(db)
+    lock(db)
     sites = token_sites.existing(db)
     present = _by_any_name(db.scalars(select(Token).where(_is_among(bodies)).with_for_update()).all())
     aliases = _new_aliases(db, bodies, present)
@@ -207,7 +217,7 @@ def _store(
     for id_tag, body in bodies.items():
         token = present.get(id_tag.lower())
         try:
-            _check_may_store(caller, id_tag, token)
+            check_may_store(caller, id_tag, token)
             row = _row(id_tag, body, token, aliases.get(id_tag.lower()))
             row["sites"] = token_sites.chosen(caller, body.sites, token, sites)
             if rows.setdefault(row["key"], row) != row:
@@ -224,16 +234,16 @@ def _store(
     updated = len(set(present.values()))
     for token in set(present.values()):
         db.expunge(token)
-    _review_sessions(db, set(rows), now)
+    review_sessions(db, set(rows), now)
     return set(rows), updated
 
 
-def _lock(db: Db) -> None:
+def lock(db: Db) -> None:
     """Two requests for one new tag must not both find it missing."""
     db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended("tokens", 0))))
 
 
-def _check_may_store(caller: Caller, id_tag: str, token: Token | None) -> None:
+def check_may_store(caller: Caller, id_tag: str, token: Token | None) -> None:
     if pins.is_alias(id_tag) and not (token and token_sites.is_own(caller, token)):
         raise InvalidError("this is the alias of a PIN that is not here; give the PIN itself")
     if token is not None and not token_sites.is_own(caller, token):
@@ -285,9 +295,9 @@ def list_all(db: Db, wanted: TokenFilter, caller: Caller = ADMIN) -> Page[TokenV
 
 
 def delete(db: Db, id_tag: str, now: datetime, caller: Caller = ADMIN) -> None:
-    _lock(db)
+    lock(db)
     db.delete(token := _get(db, id_tag, caller))
-    _review_sessions(db, {token.key}, now)
+    review_sessions(db, {token.key}, now)
 
 
 def _get(db: Db, id_tag: str, caller: Caller) -> Token:
@@ -299,7 +309,7 @@ def _get(db: Db, id_tag: str, caller: Caller) -> Token:
     return token
 
 
-def _review_sessions(db: Db, keys: set[str], now: datetime) -> None:
+def review_sessions(db: Db, keys: set[str], now: datetime) -> None:
     """A car that was refused may now charge. One that is charging goes on, whatever becomes of its token."""
     held = func.lower(Session.id_tag) == any_(literal(list(keys), ARRAY(Text)))
     for session in db.scalars(select(Session).where(Session.ended_at.is_(None), held)).all():

@@ -6,6 +6,7 @@ from app.store.models.chargers import Charger, Connector, Gateway, UnknownCharge
 from app.store.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
 from app.store.models.commissioning import Commissioning
 from app.store.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
+from app.store.models.fleet import Holding, Vehicle
 from app.store.models.notices import Delivery, Notice, Watch, Webhook
 from app.store.models.sessions import OrphanStop, Reading, Session
 from app.store.models.sites import (
@@ -36,6 +37,7 @@ __all__ = [
     "Gateway",
     "GenerationForecast",
     "Generator",
+    "Holding",
     "Home",
     "Load",
     "LoadForecast",
@@ -60,6 +62,7 @@ __all__ = [
     "Tracking",
     "Transfer",
     "UnknownCharger",
+    "Vehicle",
     "Watch",
     "Webhook",
 ]

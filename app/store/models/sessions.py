@@ -130,6 +130,8 @@ class Session(Base):
     """The part of its granted power that the car takes."""
     resting_from: Mapped[datetime | None]
     """From when it counts as taking nothing although offered."""
+    stopped_itself: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """Its rest began while it was drawing, as a full car's does. A car that is asleep never woke from a pause."""
     drift_kwh: Mapped[float] = mapped_column(default=0.0)
     excess: Mapped[Json | None]
     """How far its register has run ahead of what its profiles allow."""

@@ -1,0 +1,1 @@
+"""Vehicles and drivers, and the tags that they hold."""
