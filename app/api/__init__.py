@@ -11,6 +11,7 @@ from app.api import (
     generators,
     keys,
     notices,
+    notifications,
     plans,
     prices,
     replays,
@@ -33,3 +34,4 @@ router.include_router(setpoints.router)
 router.include_router(generators.router)
 router.include_router(allocations.router)
 router.include_router(commissioning.router)
+router.include_router(notifications.router)

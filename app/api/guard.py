@@ -5,7 +5,7 @@ whose path leads to no site needs a key to all of them.
 """
 
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +22,7 @@ from app.api.body_reader import MOST_JSON_BYTES, Parsed, read_body
 from app.api.identity import identify
 from app.core import logs, metrics
 from app.core.errors import ForbiddenError, UserError
-from app.core.redaction import redact_json
+from app.core.redaction import redact_json, without_fields
 from app.core.values import is_name
 from app.files.text import decode
 from app.records.access import audit, audit_tags
@@ -38,9 +38,19 @@ _TOKENS = "/api/v1/tokens"
 _BEARER = HTTPBearer(auto_error=False, description="An API key.")
 
 
-def needs(role: Role | None = None, *, own_sites: bool = False, audited: bool = True) -> dict[str, Any]:
-    """For a route's `openapi_extra`. One that keeps to the caller's `own_sites` sees to that itself."""
-    rules = {"x-role": role, "x-sites": "own" if own_sites else None, "x-audited": None if audited else False}
+def needs(
+    role: Role | None = None, *, own_sites: bool = False, audited: bool = True, unlogged: list[str] | None = None
+) -> dict[str, Any]:
+    """For a route's `openapi_extra`. One that keeps to the caller's `own_sites` sees to that itself.
+
+    The audit log leaves out the values of its `unlogged` fields, as it does those whose names say that they are secret.
+    """
+    rules = {
+        "x-role": role,
+        "x-sites": "own" if own_sites else None,
+        "x-audited": None if audited else False,
+        "x-unlogged": unlogged,
+    }
     return {name: value for name, value in rules.items() if value is not None}
 
 
@@ -105,7 +115,8 @@ class Guarded(APIRoute):
             body = None if self.body_field is None else await read_body(request, MOST_JSON_BYTES)
         finally:
             if audited:
-                request.state.audit_entry = await database.run(_audit, request, caller, subject, body)
+                unlogged = self._rules.get("x-unlogged", ())
+                request.state.audit_entry = await database.run(_audit, request, caller, subject, body, unlogged)
         return await handle(request if body is None else Parsed(request, body))
 
     def _check(self, caller: Caller, subject: _Subject) -> None:
@@ -130,10 +141,14 @@ def _subject(db: Db, named: dict[str, str]) -> _Subject:
     return _Subject()
 
 
-def _audit(db: Db, request: Request, caller: Caller, subject: _Subject, body: bytes | None) -> int:
+def _audit(
+    db: Db, request: Request, caller: Caller, subject: _Subject, body: bytes | None, unlogged: Sequence[str]
+) -> int:
     text = None
     with suppress(UserError):
         text = audit_tags.in_body(db, caller, redact_json(decode(body))) if body else None
+    if text and unlogged:
+        text = without_fields(text, unlogged)
     path = _audited_path(db, request)
     return audit.begin(
         db, caller.name, address_of(request), request.method, path, subject.site_id, subject.charger_id, text

@@ -11,6 +11,7 @@ PROFILES = Counter("chargeloom_profiles", "Profiles sent, by how they were answe
 REFUSALS = Counter("chargeloom_refused_sign_ins", "Wrong or throttled credentials.", ["of"])
 UNLOGGED = Counter("chargeloom_unlogged_messages", "Messages left out of the log because it could not keep up.")
 DELIVERIES = Counter("chargeloom_webhook_attempts", "Attempts to deliver an event.", ["outcome"])
+LETTERS = Counter("chargeloom_notification_attempts", "Attempts to send a message to people.", ["outcome"])
 REQUESTS = Counter("chargeloom_api_requests", "API requests.", ["method", "route", "status"])
 REQUEST_SECONDS = Histogram("chargeloom_api_seconds", "Time to answer an API request.", buckets=_SECONDS)
 

@@ -158,6 +158,17 @@ def redact_json(text: str, longest: float = inf) -> str:
     return _redact_json(text, longest, is_about_a_pin=False)[0]
 
 
+def without_fields(text: str, names: Collection[str]) -> str:
+    """For JSON whose fields of these names are secret. Anything but an object may be such a value by itself."""
+    try:
+        parsed = json.loads(text, strict=False)
+        if isinstance(parsed, dict):
+            return json.dumps(_Redactor(hidden=names).clean(parsed), separators=(",", ":"), ensure_ascii=False)
+    except (ValueError, RecursionError):
+        pass
+    return REDACTED
+
+
 def redact_exchange(call: str | None, reply: str | None, longest: float = inf) -> tuple[str | None, str | None]:
     """An OCPP call and its reply. A reply can quote the call's PIN in words of its own, so then those go."""
     call, has_a_pin = _redact_json(call, longest, is_about_a_pin=False) if call else (call, False)

@@ -18,6 +18,7 @@ from app.operations.allocation.usher import Usher
 from app.operations.commands.relay import Relay
 from app.operations.commissioning.tester import Tester
 from app.operations.notices.outbox import Outbox
+from app.operations.notifications import post
 from app.operations.ocpp_log.journal import FLUSH_SECONDS
 from app.operations.runtime import Runtime
 from app.operations.upkeep import retention
@@ -35,6 +36,7 @@ class _Services:
         self.relay = Relay(self.hub.id, runtime.settings.need_redis_url(), self.hub.perform)
         self.usher = Usher(runtime.database, self.relay, runtime.clock)
         self._outbox = Outbox(runtime.database, runtime.settings.webhook_networks)
+        self._post = post.Post(runtime.database, runtime.settings)
         self._tester = Tester(runtime.database, self.relay, runtime.clock)
 
     @asynccontextmanager
@@ -45,6 +47,7 @@ class _Services:
         yield
         await stop(chores)
         await stop(self._tester.errands)
+        await stop(self._post.errands)
         self._outbox.close()
         await self.hub.close()
         await self.relay.close()
@@ -64,6 +67,7 @@ class _Services:
             repeat("moving the queues up", self.usher.sweep, 0.5),
             repeat("commissioning", self._tester.sweep, 0),
             repeat("delivering webhooks", self._outbox.sweep, 0),
+            repeat("notifying people", self._post.sweep, post.EVERY_SECONDS),
             repeat("deleting old data", coordinator.prune, retention.EVERY_SECONDS),
         ]
         return [asyncio.create_task(chore) for chore in chores]

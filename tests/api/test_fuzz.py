@@ -21,6 +21,8 @@ def before_call(context, case, kwargs):
     # The server would call whatever URL was made up.
     if "/webhooks/" in case.path and isinstance(case.body, dict) and "url" in case.body:
         case.body["url"] = "{url}/healthz"
+    if "/notifications/" in case.path and isinstance(case.body, dict) and "url" in case.body:
+        case.body["url"] = "{url}/token".replace("http", "mmost")
     # Most made-up names lead only to a 404.
     for name, known in {known}.items():
         if case.method != "DELETE" and len(str((case.path_parameters or {{}}).get(name, ""))) % 4:

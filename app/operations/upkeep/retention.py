@@ -13,6 +13,7 @@ from app.store.db import Database, Db, try_lock
 from app.store.models import (
     AuditEntry,
     Delivery,
+    Letter,
     Message,
     Notice,
     Profile,
@@ -42,6 +43,7 @@ def _expired(settings: Settings, now: datetime) -> list[tuple[Any, ColumnElement
         (Profile, Profile.sent_at, settings.keep_plans_days, [settled, ~_of(Profile, running)]),
         (Message, Message.at, settings.keep_messages_days, []),
         (Notice, Notice.at, settings.keep_events_days, [~undelivered]),
+        (Letter, Letter.created_at, settings.keep_events_days, [Letter.next_at.is_(None)]),
         (Ticket, Ticket.created_at, settings.keep_events_days, [Ticket.status.not_in(OPEN)]),
         (AuditEntry, AuditEntry.at, settings.keep_audit_days, []),
     ]

@@ -8,6 +8,7 @@ from app.store.models.commissioning import Commissioning
 from app.store.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
 from app.store.models.fleet import Holding, Vehicle
 from app.store.models.notices import Delivery, Notice, Watch, Webhook
+from app.store.models.notifications import Letter, Notification
 from app.store.models.sessions import OrphanStop, Reading, Session
 from app.store.models.sites import (
     Circuit,
@@ -39,10 +40,12 @@ __all__ = [
     "Generator",
     "Holding",
     "Home",
+    "Letter",
     "Load",
     "LoadForecast",
     "Message",
     "Notice",
+    "Notification",
     "OrphanStop",
     "PastTariff",
     "Price",

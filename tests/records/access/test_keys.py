@@ -10,7 +10,7 @@ from tests.harness import KEY, PASSWORD, Operator, eventually, iso, unique
 OPEN = {"/healthz", "/readyz"}
 ROLES = ["viewer", "operator", "admin"]
 # What a viewer may not read, and all that an operator may change. Everything else is an admin's.
-ADMINS_READING = r"/(keys|audit|webhooks|unknown-chargers)"
+ADMINS_READING = r"/(keys|audit|webhooks|notifications|unknown-chargers)"
 OPERATORS_READING = r"/(driver-codes|behaviour)"
 OPERATORS_WORK = (
     r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
