@@ -17,7 +17,7 @@ from app.operations import left_wanting
 from app.records.sessions.pricing import MONEY_STEP, flat_out_kw
 from app.records.sites.demand import QUARTER_SECONDS, Metered, load_generation, load_whole_and_other
 from app.records.sites.lookup import get_site
-from app.records.tariffs.billing import Billing
+from app.records.tariffs.billing import Billing, Period
 from app.records.tariffs.costs import site_tariff
 from app.records.tariffs.history import tariffs_between
 from app.store.db import Db, read_numbers
@@ -128,6 +128,21 @@ def _report(db: Db, site: Site, until: datetime, now: datetime) -> Report:
         higher_peak_gives_kwh=round(wanting.higher_gives_kwh, 1),
         higher_peak_costs=_demand_cost([(price, wanting.higher_by_kw) for price, _ in peaks]),
     )
+
+
+def demand_costs(db: Db, site: Site, period: Period, now: datetime) -> tuple[Decimal, Decimal]:
+    """Of one billing period: as on its bill, and had there been no charging."""
+    end = moment(period[1])
+    tariff = tariffs_between(db, site, end - _SECOND, end)[-1][1]
+    if tariff is None or not (tariff.demand_charge_per_kw or tariff.demand_charges):
+        return Decimal(0), Decimal(0)
+    billing, span = Billing(tariff, ZoneInfo(site.timezone)), (period[0], period[1] - 1)
+    made_kw = load_generation(db, site.id, *span)
+    whole, other = (
+        _demand_cost(billing.reached(each.less(made_kw, now.timestamp()), period))
+        for each in load_whole_and_other(db, site.id, *span)
+    )
+    return whole, min(whole, other)
 
 
 def _demand_cost(peaks: Sequence[tuple[Decimal, float]]) -> Decimal:

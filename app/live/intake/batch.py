@@ -21,6 +21,7 @@ from app.live.intake.plain import PlainChargers
 from app.records.access import tokens
 from app.records.access.tokens import Card
 from app.records.chargers import capabilities
+from app.records.fleet import seen_tags
 from app.records.sessions import closing, stages
 from app.records.sites.demand import Tally
 from app.store import on_commit
@@ -170,6 +171,8 @@ class Intake:
     receipt: Receipt = field(default_factory=Receipt)
     old_grants: tuple[datetime, dict[Place, list[Grant]]] | None = None
     """The grants from a time before `LOOKBACK` on, once a reading has needed them."""
+    typed: dict[str, str] = field(default_factory=dict, repr=False)
+    """The PINs in this report, by alias."""
 
     @property
     def db(self) -> Db:
@@ -208,6 +211,8 @@ class Intake:
         """Also puts it on the receipt."""
         charger = self.charger
         self.receipt.card = tokens.card(self.db, id_tag, self.now, is_free=charger.is_free, site_id=charger.site_id)
+        if charger.is_free or self.receipt.card.status != "accepted":
+            seen_tags.note(self.db, charger, id_tag, self.receipt.card.status, self.now, self.typed.get(id_tag))
         return self.receipt.card
 
     def deviation(self, how: str) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from app.live.intake import charger_events, moves
 from app.live.intake.batch import Intake
-from app.records.access import tokens
+from app.records.access import pins, tokens
 from app.records.chargers import remote_starts, reservations
 from app.records.sessions import recount
 from app.store.models import Session
@@ -23,7 +23,10 @@ def without_pin(intake: Intake, event: charger_events.Event) -> charger_events.E
     if not isinstance(event, _WITH_A_TAG) or not event.id_tag:
         return event
     is_pin = not isinstance(event, charger_events.SessionEnded) and event.is_pin
-    return replace(event, id_tag=tokens.presented(intake.db, event.id_tag, intake.charger.site_id, is_pin=is_pin))
+    id_tag = tokens.presented(intake.db, event.id_tag, intake.charger.site_id, is_pin=is_pin)
+    if pins.is_alias(id_tag):
+        intake.typed[id_tag] = event.id_tag
+    return replace(event, id_tag=id_tag)
 
 
 def started(intake: Intake, session: Session, event: charger_events.SessionStarted) -> None:

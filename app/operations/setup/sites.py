@@ -9,6 +9,7 @@ from app.operations.setup.checks import check_defaults_fit
 from app.records.access import token_sites
 from app.records.access.callers import Caller
 from app.records.chargers.electrics import misfit
+from app.records.fleet import drivers
 from app.records.sites.bodies import SiteBody, SiteView
 from app.records.sites.lookup import get_site, rewire
 from app.store import on_commit
@@ -64,3 +65,4 @@ def delete(db: Db, site_id: str) -> None:
     db.delete(site)
     db.flush()
     token_sites.forget(db, site_id)
+    drivers.forget_site(db, site_id)

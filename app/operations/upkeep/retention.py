@@ -9,6 +9,7 @@ from sqlalchemy import ColumnElement, and_, delete, exists, select
 
 from app.core.settings import Settings
 from app.operations.allocation.bodies import OPEN
+from app.records.fleet import seen_tags
 from app.store.db import Database, Db, try_lock
 from app.store.models import (
     AuditEntry,
@@ -19,6 +20,7 @@ from app.store.models import (
     Profile,
     Reading,
     Revision,
+    SeenTag,
     Session,
     StoredPlan,
     Ticket,
@@ -45,6 +47,7 @@ def _expired(settings: Settings, now: datetime) -> list[tuple[Any, ColumnElement
         (Notice, Notice.at, settings.keep_events_days, [~undelivered]),
         (Letter, Letter.created_at, settings.keep_events_days, [Letter.next_at.is_(None)]),
         (Ticket, Ticket.created_at, settings.keep_events_days, [Ticket.status.not_in(OPEN)]),
+        (SeenTag, SeenTag.seen_at, seen_tags.KEPT.days, []),
         (AuditEntry, AuditEntry.at, settings.keep_audit_days, []),
     ]
     return [

@@ -6,10 +6,12 @@ An alias is a hash with a key that only the database has, since anyone could try
 import hmac
 import re
 import secrets
+from base64 import urlsafe_b64encode
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, select, text
+from cryptography.fernet import Fernet
+from sqlalchemy import ARRAY, ColumnElement, Text, any_, delete, func, literal, select, text
 from sqlalchemy.dialects.postgresql import insert
 
 from app.store.db import Db, allow_long_work, among
@@ -21,6 +23,7 @@ from app.store.models import (
     RemoteStart,
     Reservation,
     Secret,
+    SeenTag,
     Session,
     Ticket,
     Token,
@@ -72,6 +75,20 @@ def typed_before(db: Db, id_tags: Collection[str]) -> dict[str, str]:
     }
 
 
+def sealed(db: Db, pin: str) -> str:
+    """For a PIN that must be kept for a while with no token. Call this once it has an alias."""
+    return _cipher(db).encrypt(pin.encode()).decode()
+
+
+def unsealed(db: Db, text: str) -> str:
+    return _cipher(db).decrypt(text).decode()
+
+
+def _cipher(db: Db) -> Fernet:
+    # No PIN has a NUL in it, so no alias gives a part of this key away.
+    return Fernet(urlsafe_b64encode(hmac.digest(db.get_one(Secret, _SECRET).value.encode(), b"\0seal", "sha256")))
+
+
 def _secret(db: Db) -> str | None:
     return db.scalar(select(Secret.value).filter_by(name=_SECRET))
 
@@ -118,16 +135,21 @@ def rename_in_records(db: Db, names: Mapping[str, str]) -> None:
                 row.request = row.request | {"id_tag": row.id_tag}
     for holding in db.scalars(select(Holding).where(among(Holding.key, names))).all():
         holding.id_tag = holding.key = names[holding.key]
+    for seen in db.scalars(select(SeenTag).where(among(SeenTag.key, names))).all():
+        db.execute(delete(SeenTag).filter_by(charger_id=seen.charger_id, key=names[seen.key]))
+        seen.id_tag = seen.key = names[seen.key]
     told = func.lower(Notice.data["id_tag"].astext) == _any_of(names)
     for notice in db.scalars(select(Notice).where(among(Notice.charger_id, chargers), told)).all():
         notice.data = notice.data | {"id_tag": names.get(notice.data["id_tag"].lower())}
     _rename_in_audit(db, names)
 
 
-def _rename_in_audit(db: Db, names: Mapping[str, str]) -> None:
-    def renamed(said: str | None) -> str | None:
-        return said and _QUOTED.sub(lambda quoted: names.get(quoted[0].lower(), quoted[0]), said)
+def requoted(said: str, names: Mapping[str, str]) -> str:
+    """With the tags that it quotes renamed. `names` is by tag, in lower case."""
+    return _QUOTED.sub(lambda quoted: names.get(quoted[0].lower(), quoted[0]), said)
 
+
+def _rename_in_audit(db: Db, names: Mapping[str, str]) -> None:
     entries = select(AuditEntry).where(text(NAMES_A_TAG))
     if len(names) == 1:
         whole = func.concat(AuditEntry.path, " ", AuditEntry.body, " ", AuditEntry.outcome)
@@ -135,7 +157,7 @@ def _rename_in_audit(db: Db, names: Mapping[str, str]) -> None:
     for entry in db.scalars(entries).all():
         if name := names.get(entry.path.removeprefix(TOKENS_PATH).partition("?")[0].lower()):
             entry.path = TOKENS_PATH + name
-        entry.body, entry.outcome = renamed(entry.body), renamed(entry.outcome)
+        entry.body, entry.outcome = (each and requoted(each, names) for each in (entry.body, entry.outcome))
 
 
 _Tagged = Session | Reservation | RemoteStart | OrphanStop | Ticket

@@ -7,7 +7,7 @@ from sqlalchemy import ARRAY, ColumnElement, SQLColumnExpression, Text, any_, fu
 from app.core.errors import ForbiddenError, InvalidError
 from app.records.access.callers import Caller
 from app.store.db import Db
-from app.store.models import Site, Token
+from app.store.models import Driver, Posting, Site, Token
 
 
 def holds_at(site_id: str | SQLColumnExpression[str] | None) -> ColumnElement[bool]:
@@ -28,7 +28,7 @@ def belongs_to(caller: Caller) -> ColumnElement[bool]:
     return Token.sites.op("<@", is_comparison=True)(own) & (func.cardinality(Token.sites) > 0)
 
 
-def is_own(caller: Caller, token: Token) -> bool:
+def is_own(caller: Caller, token: Token | Driver | Posting) -> bool:
     """The same rule, for a token that has been read."""
     return caller.sites is None or bool(token.sites and set(token.sites) <= set(caller.sites))
 
@@ -39,7 +39,7 @@ def existing(db: Db) -> set[str]:
 
 
 def chosen(
-    caller: Caller, wanted: Sequence[str] | None, present: Token | None, sites: Collection[str]
+    caller: Caller, wanted: Sequence[str] | None, present: Token | Driver | None, sites: Collection[str]
 ) -> list[str] | None:
     """What to store, out of the `sites` that exist. A caller that names none gets all that it has."""
     if wanted is None:

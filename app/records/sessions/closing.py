@@ -37,6 +37,8 @@ def settle(
     was = session.energy_wh, session.energy_quality, session.cost
     has_turned = any(kind != "session.started" for kind in kinds)
     has_changed = (has_turned or again) and recount(db, session, charger, tally)
+    if (has_turned or again) and session.ended_at is not None:
+        session.priced_at = now
     if has_turned or (has_changed and session.ended_at is not None):
         reprice(db, session, charger, charger.site)
         if not has_turned and was != (session.energy_wh, session.energy_quality, session.cost):
@@ -77,4 +79,5 @@ def reprice(db: Db, session: Session, charger: Charger | None, site: Site) -> No
 
 
 def publish(db: Db, session: Session, kind: on_commit.Kind, now: datetime) -> None:
-    on_commit.publish(db, kind, now, session.site_id, session.charger_id, record_of(session).model_dump(mode="json"))
+    record = record_of(session)
+    on_commit.publish(db, kind, now, session.site_id, session.charger_id, record.model_dump(mode="json"))

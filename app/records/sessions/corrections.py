@@ -88,6 +88,7 @@ def _apply(db: Db, session: Session, charger: Charger | None, correction: dict[s
     curve.move_demand(tally, site.id, old, new, curve.rating_kw(charger, session.connector_id))
     tally.save(db)
     closing.reprice(db, session, charger, site)
+    session.priced_at = session.ended_at and now
     _learn_again(db, site, session)
     on_commit.replan(db, site.id, "energy")
     closing.publish(db, session, "session.corrected", now)

@@ -6,6 +6,7 @@ from app.store.models.chargers import Charger, Connector, Gateway, UnknownCharge
 from app.store.models.commands import Message, RemoteStart, Reservation, Ticket, Transfer
 from app.store.models.commissioning import Commissioning
 from app.store.models.control import Home, Profile, Replay, Revision, StoredPlan, Tracking
+from app.store.models.drivers import Driver, Posting, SeenTag
 from app.store.models.fleet import Holding, Vehicle
 from app.store.models.notices import Delivery, Notice, Watch, Webhook
 from app.store.models.notifications import Letter, Notification
@@ -22,6 +23,7 @@ from app.store.models.sites import (
     Price,
     Site,
 )
+from app.store.models.statements import Closing, DriverTariff, Entry
 
 __all__ = [
     "ApiKey",
@@ -30,11 +32,15 @@ __all__ = [
     "Certificate",
     "Charger",
     "Circuit",
+    "Closing",
     "Commissioning",
     "Connector",
     "Curtailment",
     "Delivery",
     "Demand",
+    "Driver",
+    "DriverTariff",
+    "Entry",
     "Gateway",
     "GenerationForecast",
     "Generator",
@@ -48,6 +54,7 @@ __all__ = [
     "Notification",
     "OrphanStop",
     "PastTariff",
+    "Posting",
     "Price",
     "Profile",
     "Reading",
@@ -56,6 +63,7 @@ __all__ = [
     "Reservation",
     "Revision",
     "Secret",
+    "SeenTag",
     "Session",
     "SignIn",
     "Site",

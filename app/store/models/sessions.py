@@ -40,6 +40,7 @@ class Session(Base):
         Index("ix_sessions_token", text("lower(id_tag)"), "id"),
         Index(None, "charger_id", "reference"),
         Index(None, "charger_id", "start_key"),
+        Index("ix_sessions_priced", "site_id", "priced_at", postgresql_where=text("priced_at IS NOT NULL")),
         Index("ix_sessions_doubted", "site_id", postgresql_where=text("doubted_at IS NOT NULL")),
         Index("ix_sessions_active_site", "site_id", postgresql_where=text("ended_at IS NULL")),
         Index(
@@ -138,6 +139,8 @@ class Session(Base):
 
     cost: Mapped[Decimal | None]
     """This and the rest are set as it ends."""
+    priced_at: Mapped[datetime | None]
+    """When its record was last worked out. Statements find by this what has changed since they were closed."""
     currency: Mapped[str | None]
     cost_lines: Mapped[Json | None] = mapped_column(deferred=True)
     flat_out_kw: Mapped[float | None]
