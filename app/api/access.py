@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Header, Path, Query, Request
 
 from app.core.values import Name
 from app.operations.runtime import Runtime
@@ -20,11 +20,18 @@ async def _caller(request: Request) -> Caller:
     return caller
 
 
+async def _is_only_new(
+    if_none_match: Annotated[str | None, Header(description="With `*`, one that exists is not replaced: 412.")] = None,
+) -> bool:
+    return if_none_match == "*"
+
+
 Server = Annotated[Runtime, Depends(runtime_of)]
 Who = Annotated[Caller, Depends(_caller)]
 Id = Annotated[Name, Path()]
 Number = Annotated[int, Path(ge=0, lt=2**63)]
 Pages = Annotated[Paging, Query()]
+OnlyNew = Annotated[bool, Depends(_is_only_new)]
 
 
 def origin(request: Request) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from app.api.access import Id, Number, Pages, Server, Who
+from app.api.access import Id, Number, OnlyNew, Pages, Server, Who
 from app.api.guard import needs, router_of
 from app.operations import logged_pins
 from app.operations.ocpp_log.search import MessageFilter, MessageView
@@ -30,13 +30,17 @@ async def list_chargers(server: Server, caller: Who, wanted: Annotated[ChargerFi
 
 
 @router.put("/{charger}", openapi_extra=needs(own_sites=True))
-async def put_charger(server: Server, caller: Who, request: Request, charger: Id, body: ChargerBody) -> ChargerView:
+async def put_charger(
+    server: Server, caller: Who, request: Request, charger: Id, body: ChargerBody, new: OnlyNew = False
+) -> ChargerView:
     """Register a charger, or replace its description. It then connects to `/ocpp/{charger}`."""
     hashed = None
     if body.password:
         present = await server.database.run(chargers.password_hash_of, charger)
         hashed = await asyncio.to_thread(hash_password, body.password.get_secret_value(), present)
-    registered = await server.database.run(chargers.put, caller, charger, body, hashed, server.clock.now())
+    registered = await server.database.run(
+        chargers.put, caller, charger, body, hashed, server.clock.now(), only_new=new
+    )
     request.state.site_id = registered.site
     return registered
 

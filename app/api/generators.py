@@ -5,12 +5,13 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
-from app.api.access import Id, Pages, Server
+from app.api.access import Id, OnlyNew, Pages, Server
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_file, uploaded
 from app.api.wiring import ForecastView
 from app.files.generation import GenerationOptions, read_generation
 from app.operations.setup import sites
+from app.operations.setup.names import only_if_new
 from app.records.sites import generators, parts
 from app.records.sites.generators import GeneratorBody, GeneratorView
 from app.store.models import GenerationForecast, Generator
@@ -25,9 +26,12 @@ async def list_generators(server: Server, site: Id, paging: Pages) -> Page[Gener
 
 
 @router.put("/{generator}")
-async def put_generator(server: Server, site: Id, generator: Id, body: GeneratorBody) -> GeneratorView:
+async def put_generator(
+    server: Server, site: Id, generator: Id, body: GeneratorBody, new: OnlyNew = False
+) -> GeneratorView:
     """Its forecast lowers the bill that is planned for, and never counts as capacity."""
-    return await server.database.run(generators.put, site, generator, body)
+    put = only_if_new(new, Generator, (site, generator), generators.put)
+    return await server.database.run(put, site, generator, body)
 
 
 @router.get("/{generator}")

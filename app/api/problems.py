@@ -25,6 +25,7 @@ _STATUSES: dict[type[Exception], int] = {
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
     errors.OfflineError: 409,
+    errors.ExistsError: 412,
     errors.TooLargeError: 413,
     errors.ChargerError: 502,
     errors.UnavailableError: 503,

@@ -12,7 +12,7 @@ from app.operations.status.progress import Progress
 from app.records.sessions import corrections, views
 from app.records.sessions.corrections import EnergyBody
 from app.records.sessions.needs import Need, NeedBody
-from app.records.sessions.views import CostView, ReadingView, Record, SessionFilter, SessionView
+from app.records.sessions.views import CostView, PriorityBody, ReadingView, Record, SessionFilter, SessionView
 from app.store.paging import Page
 
 router = router_of("/sessions", "sessions")
@@ -78,6 +78,12 @@ async def read_need(server: Server, id: Number) -> Need:
 async def delete_need(server: Server, id: Number) -> None:
     """Go back to what the car, the token or the site says."""
     await server.database.run(views.put_need, id, None, server.clock.now())
+
+
+@router.put("/{id}/priority", openapi_extra=needs("operator"))
+async def put_priority(server: Server, id: Number, body: PriorityBody) -> SessionView:
+    """Its need stays as it is, and its driver may still change that."""
+    return await server.database.run(views.put_priority, id, body)
 
 
 @router.put("/{id}/charge-now", status_code=204, openapi_extra=needs("operator"))

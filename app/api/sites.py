@@ -4,15 +4,17 @@ from typing import Annotated
 
 from fastapi import Query
 
-from app.api.access import Id, Pages, Server, Who
+from app.api.access import Id, OnlyNew, Pages, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
 from app.operations import bills
 from app.operations.bills import Report, ReportFilter
 from app.operations.setup import sites
+from app.operations.setup.names import only_if_new
 from app.operations.status import site_status
 from app.operations.status.site_status import SiteStatus
 from app.records.sites.bodies import SiteBody, SiteView
+from app.store.models import Site
 from app.store.paging import Page
 
 router = router_of("/sites", "sites")
@@ -24,9 +26,9 @@ async def list_sites(server: Server, caller: Who, paging: Pages) -> Page[SiteVie
 
 
 @router.put("/{site}")
-async def put_site(server: Server, site: Id, body: SiteBody) -> SiteView:
+async def put_site(server: Server, site: Id, body: SiteBody, new: OnlyNew = False) -> SiteView:
     """Create a site, or replace its settings. Its tariff, prices, circuits and loads stay."""
-    return await server.database.run(sites.put, site, body, server.clock.now())
+    return await server.database.run(only_if_new(new, Site, (site,), sites.put), site, body, server.clock.now())
 
 
 @router.get("/{site}")

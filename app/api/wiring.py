@@ -6,13 +6,14 @@ from typing import Annotated
 from fastapi import Query, Request
 from pydantic import BaseModel
 
-from app.api.access import Id, Pages, Server
+from app.api.access import Id, OnlyNew, Pages, Server
 from app.api.guard import needs, router_of
 from app.api.uploads import FILE_BODY, Uploaded, page_of_spans, read_upload, uploaded
 from app.files.series import POWER, SeriesOptions
 from app.live.intake import load_meters
 from app.live.intake.load_meters import ReadingBody
 from app.operations.setup import circuits
+from app.operations.setup.names import only_if_new
 from app.records.sites import loads, parts
 from app.records.sites.circuits import CircuitBody, CircuitView, CurtailmentBody, CurtailmentView
 from app.records.sites.loads import LoadBody, LoadView
@@ -34,8 +35,9 @@ async def list_circuits(server: Server, site: Id, paging: Pages) -> Page[Circuit
 
 
 @router.put("/circuits/{circuit}")
-async def put_circuit(server: Server, site: Id, circuit: Id, body: CircuitBody) -> CircuitView:
-    return await server.database.run(circuits.put_circuit, site, circuit, body, server.clock.now())
+async def put_circuit(server: Server, site: Id, circuit: Id, body: CircuitBody, new: OnlyNew = False) -> CircuitView:
+    put = only_if_new(new, Circuit, (site, circuit), circuits.put_circuit)
+    return await server.database.run(put, site, circuit, body, server.clock.now())
 
 
 @router.get("/circuits/{circuit}")
@@ -55,9 +57,12 @@ async def list_curtailments(server: Server, site: Id, paging: Pages) -> Page[Cur
 
 
 @router.put("/curtailments/{curtailment}", openapi_extra=needs("operator"))
-async def put_curtailment(server: Server, site: Id, curtailment: Id, body: CurtailmentBody) -> CurtailmentView:
+async def put_curtailment(
+    server: Server, site: Id, curtailment: Id, body: CurtailmentBody, new: OnlyNew = False
+) -> CurtailmentView:
     """A window in which the supply, or one circuit, may carry less. Where windows overlap, the lowest applies."""
-    return await server.database.run(circuits.put_curtailment, site, curtailment, body)
+    put = only_if_new(new, Curtailment, (site, curtailment), circuits.put_curtailment)
+    return await server.database.run(put, site, curtailment, body)
 
 
 @router.get("/curtailments/{curtailment}")
@@ -76,9 +81,9 @@ async def list_loads(server: Server, site: Id, paging: Pages) -> Page[LoadView]:
 
 
 @router.put("/loads/{load}")
-async def put_load(server: Server, site: Id, load: Id, body: LoadBody) -> LoadView:
+async def put_load(server: Server, site: Id, load: Id, body: LoadBody, new: OnlyNew = False) -> LoadView:
     """Something other than a charger that draws from the site, such as a building."""
-    return await server.database.run(loads.put, site, load, body)
+    return await server.database.run(only_if_new(new, Load, (site, load), loads.put), site, load, body)
 
 
 @router.get("/loads/{load}")

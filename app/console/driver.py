@@ -12,7 +12,7 @@ from fastapi.responses import RedirectResponse
 from app.api.access import Server
 from app.console import pages, phones
 from app.core.errors import InvalidError, NotFoundError, UserError
-from app.operations.drivers import claims, codes, wishes
+from app.operations.drivers import claims, codes, troubles, wishes
 from app.operations.runtime import Runtime
 from app.operations.status import progress
 from app.operations.status.reasons import clock
@@ -23,6 +23,8 @@ from app.store.db import UNAVAILABLE, Db
 from app.store.models import Revision
 
 router = APIRouter(prefix=codes.PATH, include_in_schema=False)
+
+_NEED_FIELDS = ("energy", "unit", "battery", "level", "departure", "floor")
 
 
 @router.get("/{code}")
@@ -56,23 +58,24 @@ def _act(db: Db, code: str, phone: str, form: Mapping[str, str], address: str, n
     if action == "contest":
         claims.contest(db, scan)
     elif action == "need":
-        wishes.set_need(
-            db,
-            scan,
-            form.get("energy", ""),
-            form.get("departure", ""),
-            now,
-            form.get("floor", "") if "give" in form else None,
-        )
+        _set_need(db, scan, form, now)
     elif action in ("now", "smart"):
         wishes.set_charge_now(db, scan, wanted=action == "now")
     elif action != "claim":
         raise InvalidError("That is not something that this page does.")
-    said = json.dumps({name: form[name] for name in ("do", "energy", "departure", "give", "floor") if name in form})
+    said = json.dumps({name: form[name] for name in ("do", *_NEED_FIELDS, "give") if name in form})
     path = f"{codes.PATH}/… session {scan.session and scan.session.id}"
     entry = audit.begin(db, "(driver)", address, "POST", path, scan.site.id, scan.charger.id, said)
     audit.finish(db, entry, 422 if refusal else 303, refusal, None)
     return refusal
+
+
+def _set_need(db: Db, scan: claims.Scan, form: Mapping[str, str], now: datetime) -> None:
+    energy, battery = form.get("energy", ""), None
+    if wishes.is_level(energy, form.get("unit", "")):
+        battery = wishes.TypedBattery(form.get("battery", ""), form.get("level", ""))
+    floor = form.get("floor", "") if "give" in form else None
+    wishes.set_need(db, scan, energy, form.get("departure", ""), now, floor, battery)
 
 
 async def _page(
@@ -90,7 +93,9 @@ async def _page(
         return pages.render("driver.html", 404, state="unknown", error=None, place=None)
     except UNAVAILABLE:
         return pages.render("driver.html", 503, state="away", error=None, place=None)
-    shown |= {name: typed[name] for name in ("energy", "departure") if typed and name in typed}
+    if typed and typed.get("do") == "need":
+        shown |= {name: typed[name] for name in _NEED_FIELDS if name in typed} | {"gives": "give" in typed}
+        shown["unit"] = "percent" if wishes.is_level(typed.get("energy", ""), typed.get("unit", "")) else "kwh"
     return phones.render(request, phone, "driver.html", status, error=error, **shown)
 
 
@@ -98,6 +103,7 @@ def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
     scan = claims.look(db, code, phone, now)
     place = f"{scan.charger.id}, connector {scan.connector.id}"
     shown: dict[str, Any] = {"state": scan.state, "place": place, "characters": claims.TAG_CHARACTERS}
+    shown |= {"trouble": troubles.trouble(db, scan, now), "is_free": scan.charger.is_free}
     if scan.site.allocation["drivers_may_ask"]:
         shown["site_page"] = codes.site_path(scan.site)
     if scan.session is None or scan.state != "mine":
@@ -105,15 +111,20 @@ def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
     going, zone = progress.read(db, scan.session.id, now), ZoneInfo(scan.site.timezone)
     need, revision = going.session.need, db.get_one(Revision, scan.site.id)
     assert need is not None
+    car = wishes.known_battery(scan.session)
     return shown | {
         "going": going,
         "need": need,
         "net_kwh": scan.session.net_kwh,
-        "is_planning": revision.planned_revision < revision.revision,
+        "is_planning": revision.planned_revision < revision.revision and not shown["trouble"],
         "finish": going.expected_finish and clock(going.expected_finish, now, zone),
         "leaves": clock(need.departure, now, zone),
         "zone": zone.key.rpartition("/")[2].replace("_", " "),
-        "energy": f"{need.energy_kwh:.4g}",
+        "car": car,
+        "energy": f"{car.target_percent or need.energy_kwh:.4g}",
+        "unit": "percent" if car.target_percent else "kwh",
+        "battery": "" if car.size_kwh is None else f"{car.size_kwh:g}",
+        "level": "" if car.level_percent is None else f"{car.level_percent:.0f}",
         "departure": f"{need.departure.astimezone(zone):%Y-%m-%dT%H:%M}",
         "may_give": wishes.may_give(scan),
         "gives": bool(need.battery and need.battery.discharge),

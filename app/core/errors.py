@@ -23,6 +23,10 @@ class ConflictError(UserError):
     """The input is sound, but the present state does not allow it."""
 
 
+class ExistsError(UserError):
+    """Only a new one was asked for, and the name is taken."""
+
+
 class ForbiddenError(UserError):
     """The caller is known, and may not do this."""
 

@@ -1,9 +1,11 @@
 """The WebSocket handshake: authenticates a charger, and chooses its OCPP version."""
 
+import asyncio
 import base64
 import logging
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import unquote
 
@@ -19,10 +21,11 @@ from app.gateway.register import Known, Register
 from app.operations.runtime import Runtime
 from app.records.access import certificates, proxies
 from app.records.access.throttle import Throttle, network_of
-from app.records.chargers import unknown
+from app.records.chargers import turned_away, unknown
 from app.records.chargers.capabilities import Overrides
 from app.records.chargers.certificates import Use
-from app.records.chargers.passwords import hash_password
+from app.records.chargers.passwords import hash_password, hash_secret
+from app.records.chargers.turned_away import Refusal
 from app.store import on_commit
 from app.store.db import UNAVAILABLE
 
@@ -34,6 +37,7 @@ DIALECTS = (v21.DIALECT, v201.DIALECT, v16.DIALECT)
 # An unknown charger takes as long to refuse as a wrong password of the usual length.
 _NOBODYS_HASH = hash_password(secrets.token_hex(20))
 _MOST_UNKNOWN_PER_ADDRESS = 60
+_LONGEST_PASSWORD = 256
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,10 @@ class Door:
                 use = Use(charger_id, self._runtime.clock.now(), certificates.identity(presented.der))
                 socket.scope[certificate_watch.USE] = use
             return Admitted(charger_id, known.site_id, known.overrides, *agreed, password_hash)
-        await refuse(socket, 400, f"offer the subprotocol {' or '.join(dialect.protocol for dialect in spoken)}")
+        wanted = " or ".join(dialect.protocol for dialect in spoken)
+        with suppress(*UNAVAILABLE):
+            await self._note_refusal(socket, charger_id, f"it does not offer {wanted}")
+        await refuse(socket, 400, f"offer the subprotocol {wanted}")
         return None
 
     async def _check(
@@ -129,6 +136,8 @@ class Door:
     ) -> None:
         database, now = self._runtime.database, self._runtime.clock.now()
         address = wire.text(proxies.address_of(socket)) or ""
+        if known is not None:
+            await self._note_refusal(socket, charger_id, why)
         if known is not None and is_first:
             event = {"source": "server", "type": "ConnectionRefused", "info": why, "address": address}
             await database.run(on_commit.publish, "charger.security", now, known.site_id, charger_id, event)
@@ -136,7 +145,22 @@ class Door:
             not known and is_name(charger_id) and not self._strangers.attempt(network_of(address), charger_id.encode())
         ):
             offered = [text for each in socket.scope["subprotocols"][:5] if (text := wire.text(each, longest=20))]
-            await database.run(unknown.note, charger_id, address, offered, "authorization" in socket.headers, now)
+            has_sent, hashed = "authorization" in socket.headers, await self._hash_sent(socket, charger_id)
+            await database.run(unknown.note, charger_id, address, offered, has_sent, now, hashed)
+
+    async def _note_refusal(self, socket: WebSocket, charger_id: str, why: str) -> None:
+        address = wire.text(proxies.address_of(socket)) or ""
+        refusal = Refusal(cause=wire.text(why, longest=200) or "", address=address, at=self._runtime.clock.now())
+        await self._runtime.database.run(turned_away.note, charger_id, refusal)
+
+    async def _hash_sent(self, socket: WebSocket, charger_id: str) -> str | None:
+        """Of the password that an unknown charger has sent in its own name. The same one gives the same hash."""
+        credentials = _credentials(socket.headers.get("authorization", ""))
+        password = credentials.removeprefix(charger_id.encode(errors="replace") + b":")
+        if password == credentials or not 0 < len(password) <= _LONGEST_PASSWORD:
+            return None
+        present = await self._runtime.database.run(unknown.password_hash_of, charger_id)
+        return await asyncio.to_thread(hash_secret, password, present)
 
 
 async def _deny(socket: WebSocket, wait_seconds: int, why: str | None = None) -> None:

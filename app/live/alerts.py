@@ -22,22 +22,26 @@ from app.store import on_commit
 
 AlertKind = Literal[
     "overload_risk",
-    "limit_pending",
-    "fault",
     "overdraw",
-    "offline",
+    "fault",
     "uncontrolled",
-    "never_connected",
-    "unlisted_connector",
-    "clock_skew",
-    "stale_meter",
     "shortfall",
     "not_drawing",
     "not_authorised",
+    "refused",
+    "offline",
+    "stale_meter",
+    "limit_pending",
+    "never_connected",
+    "unlisted_connector",
+    "clock_skew",
     "solver_fallback",
 ]
+"""The gravest first."""
 
 ANNOUNCED = {kind.removeprefix("alert.") for kind in get_args(on_commit.Kind) if kind.startswith("alert.")}
+
+_GRAVITY = {kind: at for at, kind in enumerate(get_args(AlertKind))}
 
 
 class Alert(BaseModel):
@@ -51,15 +55,19 @@ class Alert(BaseModel):
 
 
 def alerts(state: SiteState) -> list[Alert]:
+    """The gravest kind first. Of overloads and of shortfalls, the largest is first."""
     by_connector = (alert for account in state.ledger.accounts for alert in _connector_alerts(state, account))
-    return [*_site_alerts(state), *_charger_alerts(state), *by_connector]
+    found = [*_site_alerts(state), *_charger_alerts(state), *by_connector]
+    return sorted(found, key=lambda alert: _GRAVITY[alert.kind])
 
 
 def _site_alerts(state: SiteState) -> Iterator[Alert]:
     ledger, named = state.ledger, set()
     exports = Exports(ledger)
     overs = [*(ledger.reserved + ledger.other_load - ledger.capacity), *(exports.reserved - exports.room)]
-    for at, over in enumerate(overs):
+    # A circuit is named once, by its worst phase. Amps and kW cannot be compared, so amps go first.
+    in_kw = [bound.phase is None for bound in ledger.bounds] * 2
+    for at, over in sorted(enumerate(overs), key=lambda each: (in_kw[each[0]], -each[1].max())):
         bound, limit = ledger.bounds[at % len(ledger.bounds)], "limit" if at < len(ledger.bounds) else "export limit"
         if over.max() > TOLERANCE and not bound.is_manual:
             first = int(np.argmax(over > TOLERANCE))
@@ -78,7 +86,7 @@ def _site_alerts(state: SiteState) -> Iterator[Alert]:
             yield Alert(kind="solver_fallback", message=state.plan.fallback_reason)
         # A plan makes way for a charger's test as if that were for good, and it is over in minutes.
         is_testing = any(map(trials.is_under_test, ledger.accounts))
-        for car in () if is_testing else state.plan.outlook["cars"]:
+        for car in () if is_testing else sorted(state.plan.outlook["cars"], key=lambda car: -car["shortfall_kwh"]):
             if is_noticed(car["shortfall_kwh"], car["need"]["energy_kwh"]) and car["session"] in state.sessions:
                 message = f"session {car['session']} will be {car['shortfall_kwh']:.1f} kWh short"
                 place = {name: car[name] for name in ("charger", "connector", "session")}
@@ -87,6 +95,9 @@ def _site_alerts(state: SiteState) -> Iterator[Alert]:
 
 def _charger_alerts(state: SiteState) -> Iterator[Alert]:
     for charger in state.wiring.chargers:
+        if charger.refusal and not charger.online:
+            message = "it tried to connect from {address}, and was refused: {cause}".format_map(charger.refusal)
+            yield Alert(kind="refused", message=message, charger=charger.id)
         if charger.first_seen_at is None:
             message = "it has never connected, and no capacity is held for it: keep it from charging until it does"
             yield Alert(kind="never_connected", message=message, charger=charger.id)

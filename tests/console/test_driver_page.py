@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 import httpx
 import pytest
 
-from tests.harness import unique
+from tests.harness import eventually, unique
+from tests.wire import sample
 
 LATER = f"{datetime.now(UTC) + timedelta(hours=30):%Y-%m-%dT%H:%M}"
 
@@ -105,3 +106,88 @@ async def test_a_form_that_is_wrong_or_forged_changes_nothing(api, scene):
     assert (await api.session(charger.id))["need"]["energy_source"] == "site"
     await api.site(site=charger.site, driver_access="off")
     assert "not in use" in await driver.page()
+
+
+@pytest.mark.parametrize(
+    ("typed", "energy_kwh"),
+    [
+        # From 42% to 80% of 50 kWh is 19 kWh in the battery, and 20 at the meter at 95%.
+        ({"energy": "80%", "unit": "kwh", "level": "42", "battery": "50"}, 20),
+        ({"energy": "80", "unit": "percent", "level": "42 %", "battery": "50 kWh"}, 20),
+        ({"energy": "%80", "level": "42,0", "battery": "50"}, 20),
+        ({"energy": "12,5 kWh", "unit": "percent"}, 12.5),
+    ],
+)
+async def test_a_driver_asks_for_a_level_or_an_energy(api, scene, typed, energy_kwh):
+    charger, driver, _ = await scene(driver_access="first-scan")
+    await charger.begin()
+    await driver.do("claim")
+    assert (await driver.do("need", departure=LATER, **typed)).status_code == 303
+    assert (await api.session(charger.id))["need"]["energy_kwh"] == energy_kwh
+    assert ("about 42%, going to 80%" in await driver.page()) == (energy_kwh == 20)
+
+
+async def test_a_percentage_is_never_taken_for_an_energy(api, scene):
+    charger, driver, _ = await scene(driver_access="first-scan")
+    transaction = await charger.begin()
+    await driver.do("claim")
+    for typed, cause in (
+        ({}, "enter your battery&#39;s size"),
+        ({"battery": "60%", "level": "20"}, "size as a number"),
+        ({"battery": "60", "level": "20 kWh"}, "level now as a number"),
+        ({"battery": "60", "level": "90"}, "at 90% already"),
+    ):
+        page = (await driver.do("need", energy="80%", departure=LATER, **typed)).text
+        assert cause in page
+        assert 'value="percent" selected' in page
+    assert (await api.session(charger.id))["need"]["energy_source"] == "site"
+
+    await charger.meter(transaction, sample("61", "SoC", unit="Percent"))
+    assert 'name="level"' not in await driver.page()
+    await driver.do("need", energy="80%", departure=LATER, battery="50", level="1")
+    assert (await api.session(charger.id))["need"]["energy_kwh"] == 10
+
+
+@pytest.mark.parametrize("route", ["priority", "need"])
+async def test_a_priority_leaves_the_need_to_its_driver(api, scene, route):
+    charger, driver, _ = await scene(driver_access="first-scan")
+    await charger.begin()
+    await driver.do("claim")
+    assert await driver.sets(17)
+    await api.ok("PUT", f"/sessions/{(await api.session(charger.id))['id']}/{route}", {"priority": 4})
+    session = await api.session(charger.id)
+    assert (session["priority"], session["need"]["energy_kwh"], session["need"]["energy_source"]) == (4, 17, "driver")
+    assert await driver.sets(18)
+    assert (await api.session(charger.id))["priority"] == 4
+
+
+async def test_the_page_promises_nothing_that_an_offline_or_faulted_charger_cannot_do(api, scene):
+    charger, driver, stranger = await scene(driver_access="first-scan", driver_charge_now=True)
+    for status, words in (("Unavailable", "out of service"), ("Faulted", "a fault"), ("Preparing", "Hold your tag")):
+        await charger.status(status)
+        page = await driver.page()
+        assert (words in page, "I have plugged in" in page) == (True, False)
+    await charger.begin()
+    await driver.do("claim")
+    assert "Charge now" in await driver.page()
+    await charger.close()
+
+    async def says_offline():
+        return "This charger is offline" in await driver.page()
+
+    await eventually(says_offline)
+    assert await driver.sets(9)
+    assert not re.search("Expected|Working out|Charge now", await driver.page())
+    assert "as usual" not in await stranger.page()
+
+
+async def test_the_page_says_that_a_tag_was_refused(api, scene):
+    charger, driver, _ = await scene()
+    transaction = await charger.begin(tag=(tag := unique("unlisted")))
+    page = await driver.page()
+    assert "The tag was not accepted" in page
+    assert not re.search(f"{tag}|Open my session|as usual", page)
+    progress = await api.ok("GET", f"/sessions/{(await api.session(charger.id))['id']}/progress")
+    assert "tag is not accepted" in progress["why"]
+    await charger.stop(transaction, 0, reason="DeAuthorized")
+    assert "not accepted here a moment ago" in await driver.page()

@@ -93,6 +93,12 @@ class Wiring:
         windows = [(window, window.capacity_kw) for window in self.curtailments if window.circuit is None]
         return _curtailed(self.site.capacity_kw, windows)
 
+    def usable_kw(self) -> Steps:
+        """The same, or less where the limits on its phases add up to less."""
+        windows = [(window, window.max_amps) for window in self.curtailments if window.circuit is None]
+        amps = _curtailed(self.site.max_amps or self.site.capacity_kw * self._amps_per_kw, windows)
+        return self.connection_kw().combine(amps, lambda kw, limit: min(kw, limit / self._amps_per_kw))
+
     def _solar_kw(self) -> Steps:
         """Live solar, where the operator lets it count. It always ends within a minute, and so must what it carries."""
         solar = self.tracking.solar if self.tracking and self.site.tracking.get("exceed_on_solar") else None
@@ -141,6 +147,15 @@ class Wiring:
     def expected_load_kw(self) -> Steps:
         """All other load as it is likely to be, which is what gets billed; the bounds take it at its worst."""
         return _total([self._expected(load.id, load.counted_kw, 1.0) for load in self.loads])
+
+    def held_for_stale_meters_kw(self) -> Steps:
+        """How much more than that the bounds take it to be, for chargers that draw on every phase."""
+        counted = self._other_load(self.loads, None)
+        for line in range(self.site.phases) if any(meter_is_stale(load, self.now) for load in self.loads) else ():
+            counted = counted.combine(
+                self._other_load(self.loads, line), lambda kw, amps: max(kw, amps / self._amps_per_kw)
+            )
+        return counted.combine(self.expected_load_kw(), lambda worst, likely: max(0.0, worst - likely))
 
     def _other_load(self, loads: Sequence[Load], line: int | None) -> Steps:
         return _total([self._counted(load, line) for load in loads])

@@ -23,7 +23,7 @@ def connected(intake: Intake, event: charger_events.Connected) -> None:
     charger = intake.charger
     charger.gateway_id, charger.connection_id, charger.protocol = event.gateway_id, event.connection_id, event.protocol
     charger.first_seen_at = charger.first_seen_at or intake.now
-    charger.released_at = None
+    charger.released_at = charger.refusal = None
     if event.password_hash in charger.next_password_hashes:
         passwords.confirm(charger, event.password_hash)
     on_commit.suspect(intake.db, charger.site_id)

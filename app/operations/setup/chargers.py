@@ -10,6 +10,7 @@ from app.core.errors import ConflictError, InvalidError
 from app.core.steps import TOLERANCE, Steps
 from app.live.control import books
 from app.operations.setup.checks import check_defaults_fit
+from app.operations.setup.names import taken
 from app.operations.setup.sites import let_in
 from app.records.access.callers import Caller
 from app.records.access.keys import ADMIN
@@ -34,25 +35,40 @@ from app.store.paging import Page, Paging, page
 
 
 def put(
-    db: Db, caller: Caller, charger_id: str, body: ChargerBody, password_hash: str | None, now: datetime
+    db: Db,
+    caller: Caller,
+    charger_id: str,
+    body: ChargerBody,
+    password_hash: str | None,
+    now: datetime,
+    *,
+    only_new: bool = False,
 ) -> ChargerView:
     db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"charger {charger_id}", 0))))
     charger = find_locked(db, charger_id, also_site=body.site)
     for site_id in (body.site, charger.site_id if charger else body.site):
         caller.check_site(site_id)
+    if only_new and charger is not None:
+        raise taken("charger", charger_id)
     site = db.get(Site, body.site)
     if site is None:
         raise InvalidError(f"there is no site {body.site!r}; create it first", "site")
     circuit, busy = circuit_named(db, site.id, body.circuit), _active(db, charger_id)
     if charger is None:
+        if body.keep_sent_password:
+            # Unknown chargers belong to no site, so only a caller to all of them may see or take one.
+            caller.check_site(None)
+            password_hash = unknown.own_password_hash(db, charger_id)
         charger = Charger(id=charger_id, reported={}, security_profile=1)
         unknown.forget(db, charger_id)
+    elif body.keep_sent_password:
+        raise ConflictError("is only for a charger that is not registered yet; give its password", "keep_sent_password")
     elif charger.site_id != site.id:
         if busy:
             raise ConflictError(f"session {busy[0].id} is running, so the charger cannot move now", "site")
         # Its socket is served with its old site's; it has to come back.
         charger.gateway_id = charger.connection_id = None
-        charger.moved_at = now
+        charger.moved_at, charger.refusal = now, None
         on_commit.replan(db, charger.site_id, "wiring")
     charger.site, charger.circuit, charger.max_amps = site, circuit, body.max_amps
     charger.access = body.access
@@ -73,7 +89,7 @@ def _set_security(charger: Charger, profile: int | None, password_hash: str | No
     # Its socket was let in on other terms, and has to come back.
     if profile > charger.security_profile or password_hash not in (None, charger.password_hash):
         charger.gateway_id = charger.connection_id = None
-        charger.next_password_hashes = []
+        charger.next_password_hashes, charger.refusal = [], None
     charger.security_profile, charger.password_hash = profile, password_hash or charger.password_hash
 
 

@@ -48,9 +48,13 @@ def clock(time: datetime, now: datetime, zone: ZoneInfo) -> str:
 
 def why(it: Situation) -> str:
     if not it.is_online:
+        if it.session.refused:
+            return "Its charger is offline, and no tag had been accepted for it."
         return "Its charger is offline, so it follows the last schedule that it was sent."
     if it.session.refused and it.session.awaits_token:
         return "It is plugged in, and gets no power until a tag is accepted."
+    if it.session.refused:
+        return _BY_STANDING["refused"]
     if it.car is None or not it.slots:
         return "It has just arrived, and is being planned."
     if it.car.standing != "planned":

@@ -29,6 +29,8 @@ class Timeline(BaseModel):
     load_kw: list[Level] = Field(description="Each whole quarter of an hour of the last day, chargers and other load.")
     capacity_kw: list[Level] = Field(description="This and the prices run for a week. Each holds until the next.")
     price_per_kwh: list[Level] = Field(description="Empty if the site has no prices.")
+    other_load_kw: list[Level] = Field([], description="As it is likely to be, by meters and forecasts.")
+    held_kw: list[Level] = Field([], description="Kept from the cars on top of that, as a stale meter's worst case.")
 
 
 def levels(steps: Steps, start: float, end: float) -> list[Level]:
@@ -42,7 +44,7 @@ def levels(steps: Steps, start: float, end: float) -> list[Level]:
 def read(db: Db, site_id: str, now: datetime) -> Timeline:
     site, start, end = get_site(db, site_id), now.timestamp(), now.timestamp() + _AHEAD_SECONDS
     costs, metered = load_costs(db, site, start, end), load_metered(db, site_id, start - DAY_SECONDS, start)
-    capacity = load_wiring(db, site, now).connection_kw()
+    wiring = load_wiring(db, site, now)
     has_prices = site.tariff is not None or min(costs.uploaded.values) < inf
     return Timeline(
         time=now,
@@ -51,8 +53,10 @@ def read(db: Db, site_id: str, now: datetime) -> Timeline:
             Level(start=moment(metered.start + index * QUARTER_SECONDS), value=round(kwh * 3600 / QUARTER_SECONDS, 3))
             for index, kwh in enumerate(metered.kwh[:-1])
         ],
-        capacity_kw=levels(capacity, start, end),
+        capacity_kw=levels(wiring.usable_kw(), start, end),
         price_per_kwh=levels(costs.prices, start, end) if has_prices else [],
+        other_load_kw=levels(wiring.expected_load_kw(), start, end),
+        held_kw=levels(wiring.held_for_stale_meters_kw(), start, end),
     )
 
 

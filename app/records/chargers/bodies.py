@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from app.core.values import Access, Amps, Body, ClockState, Kilowatts, Name
 from app.records.chargers.capabilities import Learned, Overrides, RateUnit, Reported
+from app.records.chargers.turned_away import Refusal
 from app.store.paging import Paging
 
 Line = Literal["L1", "L2", "L3"]
@@ -70,6 +71,8 @@ class _Wiring(Body):
 class ChargerBody(_Wiring):
     password: SecretStr | None = Field(None, min_length=1, max_length=256)
     """Needed for a new charger. Leave it out to keep the present one."""
+    keep_sent_password: bool = False
+    """In place of `password`: approve an unknown charger with the one that it has been sending."""
     security_profile: Literal[1, 2, 3] | None = None
     """1 is a password, 2 a password over TLS, and 3 a client certificate. Leave it out to keep the present one."""
     connectors: list[ConnectorBody] = Field(min_length=1, max_length=64)
@@ -78,6 +81,12 @@ class ChargerBody(_Wiring):
     def _ids_differ(self) -> Self:
         if len({connector.id for connector in self.connectors}) != len(self.connectors):
             raise ValueError("connectors: two have the same id")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_password(self) -> Self:
+        if self.password and self.keep_sent_password:
+            raise ValueError("give either password or keep_sent_password")
         return self
 
 
@@ -124,6 +133,8 @@ class ChargerView(_Wiring):
     deviations: int
     """How often it has strayed from the standard."""
     last_deviation: str | None
+    refusal: Refusal | None = None
+    """Why it was last refused a connection, until it gets in."""
 
 
 class ChargerFilter(Paging):

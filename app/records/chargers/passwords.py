@@ -13,9 +13,14 @@ _MOST_OFFERED = 5
 
 def hash_password(password: str, present: str | None = None) -> str:
     """The `present` hash is given back if it is of this password, so that saying the same again changes nothing."""
-    if present and verify_password(password.encode(errors="replace"), present):
+    return hash_secret(password.encode(errors="replace"), present)
+
+
+def hash_secret(secret: bytes, present: str | None = None) -> str:
+    """The same, for a password as a charger sends it, which need not be text."""
+    if present and verify_password(secret, present):
         return present
-    salt, secret = secrets.token_bytes(16), password.encode(errors="replace")
+    salt = secrets.token_bytes(16)
     cost = _COST_IF_LONG if len(secret) >= _LONG_BYTES else _COST_IF_SHORT
     return f"scrypt${cost}${salt.hex()}${_scrypt(secret, salt, cost).hex()}"
 

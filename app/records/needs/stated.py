@@ -14,6 +14,8 @@ class Stated(Body):
     most_energy_kwh: float | None = None
     earliest_departure: datetime | None = None
     battery_kwh: float | None = None
+    target_soc_percent: float | None = None
+    """What `energy_kwh` was worked out from, if a driver asked for a level. It is kept only to show it to them."""
     min_amps: float | None = None
     max_amps: float | None = None
     max_kw: float | None = None

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import func, select
 
 from app.core.errors import ConflictError, NotFoundError
-from app.core.values import Amount, Name
+from app.core.values import Amount, Body, Name, Priority
 from app.records.access import pins, token_sites
 from app.records.access.callers import Caller
 from app.records.energy.count import Quality
@@ -72,6 +72,13 @@ class SessionView(Record):
     never_pause: bool | None
     charge_now: bool
     correction: CorrectionView | None = None
+
+
+class PriorityBody(Body):
+    priority: Priority | None = None
+    """Its token's unless given."""
+    never_pause: bool | None = None
+    """As its token or its site says unless given."""
 
 
 class CostView(BaseModel):
@@ -153,13 +160,23 @@ def put_need(db: Db, session_id: int, body: NeedBody | None, now: datetime) -> N
     """With no body, the need goes back to the next source."""
     session = _running(db, session_id)
     stated = body.stated(session, now) if body else None
-    session.api_need = stated.model_dump(mode="json", exclude_none=True) if stated else None
-    session.corrected_need = (
-        learn(db, db.get_one(Site, session.site_id), session, stated) if body and body.estimate else None
-    )
+    said = stated.model_dump(mode="json", exclude_none=True) if stated else None
+    # A body that gives only a priority says nothing against what the driver asked for.
+    if said or body is None or not (session.api_need or {}).get("by_driver"):
+        session.api_need = said or None
+        session.corrected_need = (
+            learn(db, db.get_one(Site, session.site_id), session, stated) if body and body.estimate else None
+        )
     session.priority, session.never_pause = (body.priority, body.never_pause) if body else (None, None)
     on_commit.replan(db, session.site_id, "need")
     return read_need(db, session_id)
+
+
+def put_priority(db: Db, session_id: int, body: PriorityBody) -> SessionView:
+    session = _running(db, session_id)
+    session.priority, session.never_pause = body.priority, body.never_pause
+    on_commit.replan(db, session.site_id, "need")
+    return read(db, session_id)
 
 
 def set_charge_now(db: Db, session_id: int, *, wanted: bool) -> None:

@@ -48,6 +48,8 @@ class Charger(Base):
     last_seen_at: Mapped[datetime | None]
     booted_at: Mapped[datetime | None]
     released_at: Mapped[datetime | None]
+    refusal: Mapped[Json | None]
+    """Why it was last refused a connection, until it gets in."""
     status: Mapped[str | None]
     error_code: Mapped[str | None]
     clock_offset_seconds: Mapped[float | None]
@@ -136,6 +138,14 @@ class UnknownCharger(Base):
     address: Mapped[str]
     protocols: Mapped[list[str]] = mapped_column(ARRAY(Text))
     sent_password: Mapped[bool]
+    password_hash: Mapped[str | None]
+    """Of the password that it sent, so that it can be approved as it is."""
+    passwords_differ: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """More than one has been sent in its name, so none can be taken to be its own."""
     attempts: Mapped[int]
     first_seen_at: Mapped[datetime]
     last_seen_at: Mapped[datetime]
+
+    @property
+    def can_keep_password(self) -> bool:
+        return self.password_hash is not None and not self.passwords_differ
