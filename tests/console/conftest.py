@@ -18,9 +18,11 @@ async def browse(server):
         unavailable("Chromium on the PATH")
     faults = []
 
-    async def open_page(path="/", *, phone=False, key=None):
+    async def open_page(path="/", *, phone=False, key=None, locale="en-GB", **more):
         # The browser's zone is neither UTC nor any test site's.
-        context = await browser.new_context(viewport=PHONE if phone else DESKTOP, timezone_id="America/Lima")
+        context = await browser.new_context(
+            viewport=PHONE if phone else DESKTOP, timezone_id="America/Lima", locale=locale, **more
+        )
         page = await context.new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))

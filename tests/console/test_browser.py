@@ -21,7 +21,9 @@ TOKYO = ZoneInfo("Asia/Tokyo")
 async def enter(page, button, **fields):
     form = page.locator("form", has=page.get_by_role("button", name=button, exact=True))
     for name, value in fields.items():
-        await form.locator(f"[name={name}]").first.fill(str(value))
+        field = form.locator(f"[name={name}]").first
+        await field.evaluate("field => field.closest('details')?.setAttribute('open', '')")
+        await field.fill(str(value))
     await form.get_by_role("button", name=button, exact=True).click()
 
 
@@ -40,11 +42,13 @@ async def test_an_operator_sets_up_a_site_from_nothing_and_sees_a_car_arrive(api
     await enter(page, "Create the site", id=site, timezone="Asia/Nowhere", capacity_kw=22.08)
     await expect(page.get_by_role("alert").last).to_contain_text("is not a time zone")
     await enter(page, "Create the site", timezone=TOKYO.key)
-    await expect(page.get_by_text("No chargers yet")).to_be_visible()
+    await expect(page.get_by_role("heading", level=1)).to_have_text("Get started")
 
-    await go(page, "Settings")
+    await go(page, "Supply")
+    await page.get_by_role("button", name="Add a circuit").click()
     await enter(page, "Save the circuit", id="yard", max_amps=16)
     await expect(page.get_by_role("cell", name="yard")).to_be_visible()
+    await go(page, "Settings")
     await page.locator("[name=strategy]").select_option(label="lookahead: expects more cars")
     await enter(page, "Save", settle_seconds=0)
     await expect(page.get_by_text("Saved.")).to_be_visible()
@@ -68,7 +72,7 @@ async def test_an_operator_sets_up_a_site_from_nothing_and_sees_a_car_arrive(api
 
     charger = Wire(server, name)
     with pytest.raises(InvalidStatus):
-        await charger.open()
+        await charger.open(headers={})
     await go(page, "Chargers")
     await page.get_by_role("row", name=name).get_by_role("button", name="Approve").click()
     await page.locator("[name=circuit]").select_option(label="yard")
@@ -131,7 +135,7 @@ async def test_every_page_shows_a_chargers_markup_as_text_and_fits_a_phone(api, 
     running, ended = (f"sessions/{each['id']}" for each in await api.sessions(site=site))
     page = await browse(f"/#/sites/{site}/tokens", phone=True, key=KEY)
     shows_markup = ["", "sessions", running, ended, "chargers", "prices", f"chargers/{charger.id}"]
-    for tab in ("settings", "codes", "reports", *shows_markup):
+    for tab in ("settings", "supply", "start", "codes", "reports", *shows_markup):
         await page.evaluate("tab => location.hash = tab", f"#/sites/{site}/{tab}")
         await page.reload()
         await expect(page.get_by_role("heading", level=1)).not_to_contain_text("cannot be shown")

@@ -1,5 +1,7 @@
 // The REST API, as the signed-in key.
 
+import { explain } from "./errors.js";
+
 export const me = {};
 const ROLES = ["viewer", "operator", "admin"];
 export const may = (role) => ROLES.indexOf(me.role) >= ROLES.indexOf(role);
@@ -12,21 +14,24 @@ export function query(wanted) {
   return given.size ? `?${given}` : "";
 }
 
-export async function request(method, url, body) {
+export async function request(method, url, body, headers = {}) {
   let response;
   try {
     const sent = body instanceof Blob || body === undefined ? body : JSON.stringify(body);
-    response = await fetch(url, { method, body: sent, headers: { "X-CSRF-Token": me.csrf ?? "none" } });
+    response = await fetch(url, { method, body: sent, headers: { "X-CSRF-Token": me.csrf ?? "none", ...headers } });
   } catch {
     throw new Error("The server cannot be reached.");
   }
   const answer = await response.json().catch(() => null);
   if (response.ok) return answer;
   if (response.status === 401 && me.role) location.reload();
-  throw Object.assign(new Error(answer?.detail ?? `The server answered ${response.status}.`), { status: response.status, errors: answer?.errors });
+  const problem = typeof answer?.detail === "string" ? answer : { detail: `The server is not answering as it should (error ${response.status}). Try again in a minute.` };
+  throw Object.assign(new Error(explain(problem).map((each) => each.text).join("; ")), { status: response.status, errors: problem.errors, problem });
 }
 
 export const send = (method, route, body) => request(method, `/api/v1${route}`, body);
+// A PUT that is refused if the name is taken, on the routes that heed If-None-Match.
+export const create = (route, body) => request("PUT", `/api/v1${route}`, body, { "If-None-Match": "*" });
 export const get = (route, wanted = {}) => send("GET", route + query(wanted));
 export const getOrNull = (route) => get(route).catch((error) => (error.status === 404 ? null : Promise.reject(error)));
 

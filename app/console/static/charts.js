@@ -1,11 +1,11 @@
 // Charts. They are drawn for the width that they have, so that their text stays readable on a phone.
 
 import { fill, h } from "./dom.js";
-import { clock, number, weekday } from "./format.js";
+import { clock, number, toLocal, weekday } from "./format.js";
 
 const HOUR = 3_600_000, LEFT = 44, RIGHT = 10, TOP = 22, BOTTOM = 22;
 
-const COLOURS = ["#3b78b5", "#e58a3a", "#3f9e6e", "#9a6fbe", "#d9b43a", "#54b9c9", "#d4708f", "#8a6a52", "#9cc45a", "#27477a", "#b3b9e8"];
+const COLOURS = ["#3b78b5", "#e58a3a", "#3f9e6e", "#9a6fbe", "#d9b43a", "#54b9c9", "#d4708f", "#8a6a52", "#9cc45a", "#4a64a8", "#b3b9e8"];
 
 export const colour = (number) => COLOURS[number % COLOURS.length];
 
@@ -27,13 +27,14 @@ function valueTicks(low, high) {
 }
 
 function timeTicks(from, to, width) {
-  const every = [1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12].find((hours) => ((to - from) / HOUR / hours) * 58 < width) ?? 24, ticks = [];
+  const room = clock(0).length > 5 ? 72 : 58;
+  const every = [1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12].find((hours) => ((to - from) / HOUR / hours) * room < width) ?? 24, ticks = [];
   const stride = to - from > 40 * 24 * HOUR ? HOUR : HOUR * Math.min(every, 0.25);
   for (let time = Math.ceil(from / stride) * stride; time <= to && ticks.length < 2000; time += stride) {
-    const [hour, minute] = clock(time).split(":").map(Number);
+    const [hour, minute] = toLocal(time).slice(-5).split(":").map(Number);
     if ((hour * 60 + minute) % Math.round(every * 60) === 0) ticks.push([time, hour || minute ? clock(time) : weekday(time)]);
   }
-  return ticks.filter((_, at) => at % Math.ceil((ticks.length * 58) / width) === 0);
+  return ticks.filter((_, at) => at % Math.ceil((ticks.length * room) / width) === 0);
 }
 
 // Each series has points as [time, value] and a kind. One with a `base` is an area down to that, and the others lines.
@@ -54,7 +55,7 @@ export function chart({ label, unit, from, to, series, height = 220 }) {
         h("text", { x: LEFT - 6, y: +y(value) + 4, "text-anchor": "end" }, number(value, 3, 0)),
       ]),
       timeTicks(from, to, width - LEFT).map(([time, text]) =>
-        h("text", { x: Math.min(x(time), width - 20), y: height - 5, "text-anchor": "middle" }, text)),
+        h("text", { x: Math.min(x(time), width - 26), y: height - 5, "text-anchor": "middle" }, text)),
       series.filter((each) => each.points.length).map(shape)));
   }
   return drawn(holder, draw);

@@ -1,13 +1,22 @@
 // Forms, with their fields made from the API's own description.
 
 import { fill, h, note } from "./dom.js";
-import { fromLocal, toLocal, words } from "./format.js";
+import { explain } from "./errors.js";
+import { fromLocal, labelOf, toLocal, words } from "./format.js";
+import { asTyped, readNumber } from "./locale.js";
 
-const UNITS = { kw: "kW", kwh: "kWh", amps: "A", seconds: "s", minutes: "min", hours: "h", percent: "%" };
-
-function labelOf(name) {
-  const [, stem, unit] = name.match(/^(.+?)(?:_(kwh?|amps|seconds|minutes|hours|percent))?$/);
-  return words(stem).replace(/^(Max|Min)$/, "$1imum").replace("Id tag", "Tag") + (unit ? ` (${UNITS[unit]})` : "");
+// A text input, because one of type number drops what it does not like: "80%" would be 80 kWh, and "7,5" may be 75.
+function numberInput(name, kind, value, label) {
+  const unit = label.match(/\(([^()]+)\)$/)?.[1].toLowerCase() ?? "", shown = value == null || value === "" ? "" : asTyped(value);
+  // A phone's keypad for decimals has no minus.
+  const inputmode = (kind.minimum ?? kind.exclusiveMinimum) >= 0 && "decimal";
+  const input = h("input", { name, type: "text", inputmode, value: shown, autocomplete: "off", spellcheck: "false" });
+  function read() {
+    const text = input.value.trim(), number = readNumber(unit && text.toLowerCase().endsWith(unit) ? text.slice(0, -unit.length) : text);
+    return text === "" ? null : Number.isNaN(number) ? text : number;
+  }
+  input.addEventListener("input", () => input.setCustomValidity(typeof read() === "string" ? `${label} must be a number, such as ${asTyped(kind.type === "integer" ? 3 : 7.5)}.` : ""));
+  return [input, read];
 }
 
 // `more` may give a label, a hint, options as [value, text], a type, or required.
@@ -17,6 +26,7 @@ export function field(name, schema, value, more = {}) {
   value = value === undefined ? schema.default : value;
   const isOptional = schema.anyOf?.some((each) => each.type === "null");
   const options = more.options ?? kind.enum?.map((each) => [each, String(each)]) ?? (kind.type === "boolean" && isOptional && [[true, "Yes"], [false, "No"]]);
+  const title = more.label ?? labelOf(name);
   let input, read;
   if (options) {
     const offered = isOptional ? [[null, more.unset ?? "Not set"], ...options] : options;
@@ -31,19 +41,30 @@ export function field(name, schema, value, more = {}) {
   } else if (more.type === "file") {
     input = h("input", { name, type: "file", accept: more.accept });
     read = () => input.files[0];
+  } else if (isNumber) {
+    [input, read] = numberInput(name, kind, value, title);
   } else {
-    const type = more.type ?? (isNumber ? "number" : ["date", "time"].includes(kind.format) ? kind.format : "text");
+    const type = more.type ?? (["date", "time"].includes(kind.format) ? kind.format : "text");
     const shown = Array.isArray(value) ? value.join(", ") : value;
     input = kind.maxLength > 2000 ? h("textarea", { name, rows: 4 }, shown)
-      : h("input", { name, type, value: shown, step: isNumber && "any", list: more.list, autocomplete: more.autocomplete ?? "off", spellcheck: "false" });
+      : h("input", { name, type, value: shown, list: more.list, autocomplete: more.autocomplete ?? "off", spellcheck: "false" });
     const listed = (text) => text.split(",").map((each) => each.trim());
-    read = (text = input.value.trim()) => (text === "" ? null : isNumber ? Number(text) : kind.type === "array" ? listed(text) : text);
+    read = (text = input.value.trim()) => (text === "" ? null : kind.type === "array" ? listed(text) : text);
   }
   input.required = Boolean(more.required) && kind.type !== "boolean";
-  const hint = more.hint ?? schema.description?.replaceAll("`", ""), label = h("span", more.label ?? labelOf(name));
+  const hint = more.hint ?? schema.description?.replaceAll("`", ""), label = h("span", title);
   const isBox = input.type === "checkbox";
   const element = h(`label.field.${isBox ? "box" : ""}`, isBox ? [input, label] : [label, input], hint && h("small", hint));
-  return { name, element, input, read, isOptional };
+  const atFirst = JSON.stringify(read());
+  return { name, element, input, read, isOptional, isChanged: () => JSON.stringify(read()) !== atFirst };
+}
+
+// The name of something new, which becomes part of an address.
+export function nameField(label, hint) {
+  const made = field("id", { type: "string" }, "", { label, hint, required: true });
+  made.input.addEventListener("input", () =>
+    made.input.setCustomValidity(/\/|^\.{0,2}$/.test(made.input.value.trim()) ? "A name needs a letter or a digit, and cannot have a slash." : ""));
+  return made;
 }
 
 // `wanted` maps names to what `field` takes as `more`. All of the schema's fields unless given.
@@ -58,15 +79,28 @@ export const grid = (list) => h("div.fields", list.map((each) => each.element));
 export const values = (list) =>
   Object.fromEntries(list.map((each) => [each.name, each.read(), each.isOptional]).filter(([, value, optional]) => value != null || optional));
 
-async function attempt(button, outcome, work) {
+function reveal(input) {
+  for (let fold = input.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+}
+
+// Says what went wrong in the form's own words, and leads to the fields that it is about.
+function complaint(error, within) {
+  const faults = error.problem ? explain(error.problem, within) : [{ text: error.message }], inputs = faults.map((each) => each.input).filter(Boolean);
+  for (const input of inputs) (input.ariaInvalid = "true"), reveal(input);
+  inputs[0]?.focus({ preventScroll: true });
+  return note("bad", faults.map((each) => h("span.fault", each.text)));
+}
+
+async function attempt(button, outcome, work, within = null) {
   if (button.ariaBusy === "true") return;
   button.ariaBusy = "true";
   fill(outcome);
+  for (const input of within?.elements ?? []) input.ariaInvalid = null;
   try {
     const said = await work();
     fill(outcome, typeof said === "string" ? note("good", said) : said);
   } catch (error) {
-    fill(outcome, note("bad", error.message));
+    fill(outcome, complaint(error, within));
   }
   button.ariaBusy = "false";
 }
@@ -74,8 +108,24 @@ async function attempt(button, outcome, work) {
 // `submit` may give a message or an element to show.
 export function form(content, action, submit, ...beside) {
   const button = h("button.main", action), outcome = h("div");
-  const onsubmit = (event) => (event.preventDefault(), attempt(button, outcome, submit));
-  return h("form", { onsubmit }, content, h("div.actions", button, beside), outcome);
+  const onsubmit = (event) => (event.preventDefault(), attempt(button, outcome, submit, element));
+  const element = h("form", { onsubmit }, content, h("div.actions", button, beside), outcome);
+  // A browser cannot point at a field that is folded away, and would refuse the form without a word.
+  element.addEventListener("invalid", (event) => reveal(event.target), true);
+  return element;
+}
+
+// A form whose `preview` gives something to look at, with the button that stores it. An edit takes that away again.
+export function previewed(content, action, preview) {
+  const shown = h("div"), outdated = () => note("warn", "That has changed since its preview. Preview it again to use it.");
+  let edits = 0;
+  const element = form(content, action, async () => {
+    const before = edits, drawn = await preview();
+    fill(shown, edits === before ? drawn : outdated());
+    return shown;
+  });
+  element.addEventListener("input", (event) => shown.contains(event.target) || (edits++, fill(shown, outdated())));
+  return element;
 }
 
 export function action(label, work, question = null) {
@@ -88,16 +138,17 @@ export function action(label, work, question = null) {
 // Rows of the same fields, which can be added to and taken away.
 export function rows(noun, initial, make) {
   const made = new Map(), holder = h("div");
+  const edited = () => holder.dispatchEvent(new Event("input", { bubbles: true }));
   function add(item) {
     const list = make(item, made.size);
-    const remove = h("button", { type: "button", onclick: () => (made.delete(row), row.remove()) }, `Remove ${noun}`);
+    const remove = h("button", { type: "button", onclick: () => (made.delete(row), row.remove(), edited()) }, `Remove ${noun}`);
     const row = h("fieldset", { "aria-label": words(noun) }, grid(list), remove);
     made.set(row, [item, list]);
     holder.append(row);
   }
   initial.forEach(add);
   return {
-    element: h("div", holder, h("button", { type: "button", onclick: () => add({}) }, `Add a ${noun}`)),
+    element: h("div", holder, h("button", { type: "button", onclick: () => (add({}), edited()) }, `Add a ${noun}`)),
     read: () => [...made.values()].map(([, list]) => values(list)),
   };
 }

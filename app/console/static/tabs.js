@@ -16,7 +16,9 @@ import { pricesPage } from "./pages/prices.js";
 import { reportsPage } from "./pages/reports.js";
 import { sessionPage } from "./pages/session.js";
 import { sessionsPage } from "./pages/sessions.js";
-import { settingsPage } from "./pages/sites.js";
+import { settingsPage } from "./pages/settings.js";
+import { isBeingSetUp, startPage } from "./pages/start.js";
+import { supplyPage } from "./pages/supply.js";
 import { tokensPage } from "./pages/tokens.js";
 
 // At #/sites/<site>/<tab>.
@@ -31,7 +33,9 @@ export const SITE_TABS = {
   reports: { title: "Bills", group: "Money", page: reportsPage },
 
   chargers: { title: "Chargers", group: "The site", page: chargersPage, item: chargerPage },
+  supply: { title: "Supply", group: "The site", page: supplyPage },
   settings: { title: "Settings", group: "The site", page: settingsPage },
+  start: { title: "Get started", group: "The site", page: startPage, offered: (where) => may("admin") && isBeingSetUp(where) },
 };
 
 // At #/admin/<tab>: what belongs to the whole server. The section is linked once any of its tabs is offered.

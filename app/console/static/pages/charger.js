@@ -5,7 +5,7 @@ import { card, facts, fill, fold, h, note, table } from "../dom.js";
 import { amps, kw, number, protocol, seconds, when, words } from "../format.js";
 import { action, field, fields, form, grid, paged, values } from "../forms.js";
 import { certificates } from "./certificates.js";
-import { addressOf, chargerForm, presence } from "./chargers.js";
+import { addressOf, chargerForm, presence, refusalOf } from "./chargers.js";
 import { commissioning } from "./commissioning.js";
 
 const COMMANDS = "/api/v1/chargers/{charger}/commands/";
@@ -43,6 +43,7 @@ export async function chargerPage(context) {
 function stateOf(charger, transfers) {
   return facts([
     ["State", [presence(charger), charger.released_at && ", and its share is released", charger.error_code && `, ${charger.error_code}`]],
+    ["Refused", !charger.online && refusalOf(charger)],
     ["Last heard", when(charger.last_seen_at)],
     ["Speaks", protocol(charger.protocol)],
     ...Object.entries(charger.details).map(([name, value]) => [words(name), value]),

@@ -1,20 +1,22 @@
 // A site as it is now, and its plan.
 
-import { get, getOrNull, live, path } from "../api.js";
+import { get, getOrNull, live, may, path } from "../api.js";
 import { area, chart, colour, legend, priceChart, stepped } from "../charts.js";
 import { bar, card, empty, fill, h, link, note, tile } from "../dom.js";
+import { alertText } from "../errors.js";
 import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
 import { tradeOff } from "./front.js";
 import { queue } from "./queue.js";
 import { following, TRAIL_MS } from "./setpoint.js";
+import { isBeingSetUp } from "./start.js";
 
-const DAY = 86_400_000, MOST_ALERTS = 5, MOST_IN_LEGEND = 16, SLOW_MS = 20_000;
+const DAY = 86_400_000, MOST_OF_A_KIND = 3, MOST_IN_LEGEND = 16, SLOW_MS = 20_000;
 const SERIOUS = ["overload_risk", "overdraw", "fault", "uncontrolled"];
 const STATES = { available: "Free", occupied: "Plugged in", paused_by_charger: "Waiting", paused_by_car: "Not drawing", unavailable: "Out of service" };
 
 export async function overviewPage(context) {
-  const { site, base } = context, root = h("div");
-  let slow, slowAt = 0, allAlerts = false, trail = [], frontCard, frontKey, draw;
+  const { site, base } = context, root = h("div"), isNew = await isBeingSetUp(context);
+  let slow, slowAt = 0, slowKey, allAlerts = false, trail = [], frontCard, frontKey, draw;
   await live(context, async () => {
     const isDue = Date.now() - slowAt > SLOW_MS;
     const [status, plan, waiting, fresh] = await Promise.all([
@@ -24,6 +26,10 @@ export async function overviewPage(context) {
       isDue && Promise.all([get(`${base}/timeline`), get(`${base}/reports`, { limit: 1 })]),
     ]);
     if (fresh) [slow, slowAt] = [fresh, Date.now()];
+    // The chart must not lag behind the alerts and the capacity that are shown beside it.
+    const key = JSON.stringify([status.alerts.filter((each) => each.kind === "stale_meter"), status.circuits.map((each) => each.capacity)]);
+    if (!fresh && key !== slowKey) slow = [await get(`${base}/timeline`), slow[1]];
+    slowKey = key;
     const flexibility = (status.follows_setpoint || site.strategy === "tracking") && (await get(`${base}/flexibility`));
     if (flexibility) trail = [...trail, { start: status.time, ...flexibility }].filter((each) => Date.parse(status.time) - Date.parse(each.start) < TRAIL_MS);
     if (plan?.id !== frontKey) {
@@ -32,8 +38,9 @@ export async function overviewPage(context) {
     }
     const [timeline, { items: [report] }] = slow;
     draw = () => fill(root,
+      isNew && may("admin") && !status.connectors.some((each) => each.session) && note("good", "No car has charged here yet. ", link(`#${base}/start`, "Finish setting up"), "."),
       alerts(base, status.alerts, allAlerts, () => ((allAlerts = true), draw())),
-      tiles(site, base, status, plan, report),
+      tiles(base, status, plan, report, timeline),
       flexibility && card("Setpoint", following(trail)),
       card(status.follows_setpoint ? "The plan for when the setpoint ends" : "The next 24 hours", planned(base, status, plan, timeline)),
       frontCard?.(),
@@ -45,26 +52,33 @@ export async function overviewPage(context) {
   return [h("div.line", h("h1", "Overview"), h("span.gap"), h("span.quiet", `Live. Times are in ${site.timezone}.`)), root];
 }
 
+// They come worst first. The worst few of every kind are shown, so that many of one kind hide no other.
 function alerts(base, raised, showAll, onclick) {
-  const sorted = raised.toSorted((a, b) => SERIOUS.includes(b.kind) - SERIOUS.includes(a.kind));
+  const shown = showAll ? raised : [...Map.groupBy(raised, (each) => each.kind).values()].flatMap((alike) => alike.slice(0, MOST_OF_A_KIND));
   const place = (each) => each.charger && link(`#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}`,
     each.charger, each.connector && ` / ${each.connector}`);
   return [
-    sorted.slice(0, showAll ? undefined : MOST_ALERTS).map((each) =>
-      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), ": ", each.message, ".")),
-    !showAll && sorted.length > MOST_ALERTS && h("p", h("button", { onclick }, `Show all ${sorted.length} alerts`)),
+    shown.map((each) =>
+      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), ": ", alertText(each.message), ".")),
+    shown.length < raised.length && h("p", h("button", { onclick }, `Show all ${raised.length} alerts`)),
   ];
 }
 
-function tiles(site, base, status, plan, report) {
-  const supply = status.circuits.find((each) => each.unit === "kW"), power = status.power_kw + supply.other_load;
+function tiles(base, status, plan, report, timeline) {
+  const supply = status.circuits.find((each) => each.unit === "kW"), heldKw = timeline.held_kw[0].value;
+  const power = status.power_kw + (heldKw ? timeline.other_load_kw[0].value : supply.other_load);
   const cars = status.connectors.filter((each) => each.session), charging = cars.filter((each) => each.limit_amps && each.status !== "paused_by_car");
   const short = plan?.cars.filter((car) => car.is_short).length, hasBill = report && (report.cost !== 0 || report.currency);
+  const standings = new Map(plan?.cars.map((car) => [car.session, car.standing]));
+  const isAsleep = (each) => status.alerts.some((alert) => alert.kind === "not_drawing" && alert.charger === each.charger && alert.connector === each.connector);
+  const inDoubt = cars.filter((each) => !each.online || each.status === "faulted" || isAsleep(each) || ["refused", "unreachable", "late"].includes(standings.get(each.session))).length;
+  const outlook = [short > 0 && `${short} will be short`, inDoubt > 0 && `${inDoubt} to look at`].filter(Boolean).join(", ");
   const saved = hasBill && report.uncontrolled_cost > 0 ? `${number((100 * report.saving) / report.uncontrolled_cost, 0)}% of what` : "against what";
   return h("div.tiles",
-    tile("Power now", kw(power), bar("Power against capacity", ["drawn", power / supply.capacity]), h("small", `of ${kw(supply.capacity)} capacity`)),
+    tile("Power now", kw(power), bar("Power against capacity", ["drawn", power / supply.capacity]),
+      h("small", `of ${kw(supply.capacity)} capacity`, heldKw > 0 && `; ${kw(heldKw)} is held for a stale meter`)),
     tile("Cars", `${charging.length} charging`, h("small", `${cars.length - charging.length} waiting or done; `,
-      short ? `${short} will be short` : cars.length ? "all on time" : `${status.connectors.length} connectors`)),
+      outlook || (cars.length ? "all on time" : `${status.connectors.length} connectors`))),
     tile("This period's bill", hasBill ? money(report.cost, report.currency) : "–",
       h("small", hasBill ? `${kwh(report.energy_kwh)} since ${day(report.start)}` : link(`#${base}/prices`, "Set a tariff"))),
     tile("Saved", hasBill ? money(report.saving, report.currency) : "–", h("small", `${saved} uncontrolled charging would cost`)));
@@ -93,10 +107,22 @@ function stack(plan, from, to, names) {
   return series;
 }
 
+// What the cars may not use while a meter is stale. It hangs from the capacity, since it is not expected to be drawn or billed.
+function held({ capacity_kw, held_kw }, from, to) {
+  const at = (levels, start) => levels.findLast((each) => Date.parse(each.start) <= Date.parse(start))?.value ?? levels[0].value;
+  const starts = [...new Set([...capacity_kw, ...held_kw].map((each) => each.start))].sort();
+  const left = starts.map((start) => ({ start, value: Math.max(0, at(capacity_kw, start) - at(held_kw, start)) }));
+  return { points: stepped(capacity_kw, from, to), base: stepped(left, from, to), kind: "held", name: "Held for a stale meter's worst case" };
+}
+
 function planned(base, status, plan, timeline) {
   const from = Date.parse(status.time), to = from + DAY;
   const names = new Map(status.connectors.map((each) => [each.session, each.id_tag || `${each.charger} / ${each.connector}`]));
   const series = plan ? stack(plan, from, to, names) : [], cars = series.filter((each) => names.has(each.session));
+  const planEnds = Math.max(from, plan?.slots.length ? Date.parse(plan.slots.at(-1).end) : from), heldKw = timeline.held_kw[0].value;
+  if (timeline.other_load_kw.some((each) => each.value)) series.unshift(area(stepped(timeline.other_load_kw, planEnds, to), { kind: "other", name: "Other load" }));
+  if (timeline.held_kw.some((each) => each.value)) series.unshift(held(timeline, from, to));
+  const has = (kind) => series.some((each) => each.kind === kind);
   const peak = Math.max(status.peak_so_far_kw, status.predicted_peak_kw);
   const peakName = status.peak_so_far_kw >= peak ? "Billed peak so far" : "Expected billed peak";
   series.push({ points: stepped(timeline.capacity_kw, from, to), kind: "capacity" }, { points: peak ? [[from, peak], [to, peak]] : [], kind: "peak" });
@@ -107,7 +133,7 @@ function planned(base, status, plan, timeline) {
     timeline.price_per_kwh.length > 0 && priceChart(timeline.price_per_kwh, from, to, perKwh(timeline.currency), 110),
     legend([
       ["capacity", "Capacity"], peak > 0 && ["peak", `${peakName}, ${kw(peak)}`], timeline.price_per_kwh.length > 0 && ["price", "Price"],
-      series[0].kind === "other" && ["other", "Other load"], series.some((each) => each.kind === "generation") && ["generation", "Own generation"],
+      has("other") && ["other", "Other load"], has("held") && ["held", `Held for a stale meter's worst case, ${kw(heldKw)}`], has("generation") && ["generation", "Own generation"],
       ...(cars.length > MOST_IN_LEGEND ? [] : cars.map((each) => ["car", link(`#${base}/sessions/${each.session}`, names.get(each.session)), each.paint])),
     ]),
   ];

@@ -3,8 +3,8 @@
 import { get, getOrNull, may, openapi, query, schemas, send } from "../api.js";
 import { priceChart } from "../charts.js";
 import { card, empty, facts, fold, h, note } from "../dom.js";
-import { money, number, perKwh, when } from "../format.js";
-import { action, field, fields, form, grid, rows, values } from "../forms.js";
+import { money, number, perKwh, whenInFull } from "../format.js";
+import { action, field, fields, grid, previewed, rows, values } from "../forms.js";
 
 const WEEK = 7 * 86_400_000;
 const week = (levels, currency) => priceChart(levels, Date.parse(levels[0].start), Date.parse(levels[0].start) + WEEK, perKwh(currency), 190);
@@ -23,7 +23,7 @@ export async function pricesPage({ base, reload }) {
     card("The coming week", now, tariff && about(tariff)),
     may("operator") && [
       fold(tariff ? "Edit the tariff" : "Enter a tariff", !tariff, tariffForm(await schemas(), tariff, preview)),
-      fold("Upload a tariff", false, form(grid([file]), "Preview the file", () => preview(file.read()))),
+      fold("Upload a tariff", false, previewed(grid([file]), "Preview the file", () => preview(file.read()))),
       fold("Upload prices", false, pricesForm(base, api, timeline.currency, reload)),
     ],
   ];
@@ -47,7 +47,7 @@ function tariffForm(described, tariff, preview) {
     price_per_kwh: { label: "Price (per kWh)" }, from: {}, to: { hint: "" }, days: { hint: "Such as sat, sun" }, months: { hint: "Such as 6, 7, 8" },
   }));
   const read = () => ({ ...tariff, ...values(head), rates: rates.read() });
-  return form([grid(head), h("p.quiet", "The first rate that matches applies. Let the last one cover all times."), rates.element], "Preview the tariff", () => preview(read()));
+  return previewed([grid(head), h("p.quiet", "The first rate that matches applies. Let the last one cover all times."), rates.element], "Preview the tariff", () => preview(read()));
 }
 
 function pricesForm(base, api, currency, reload) {
@@ -63,12 +63,12 @@ function pricesForm(base, api, currency, reload) {
     }
     return [
       priceChart(read.price_per_kwh, Date.parse(read.price_per_kwh[0].start), Date.parse(read.end), perKwh(currency), 190),
-      h("p", `${number(read.count, 0)} prices from ${when(read.start)} to ${when(read.end)} ${read.end.slice(0, 4)}, `,
+      h("p", `${number(read.count, 0)} prices from ${whenInFull(read.start)} to ${whenInFull(read.end)}, `,
         `between ${number(read.lowest, 4, 2)} and ${number(read.highest, 4, 2)} ${perKwh(currency)}.`),
       read.notes.map((each) => note("warn", each)),
       action("Use these prices", store),
     ];
   }
   const rare = h("details", h("summary", "If the file is not read rightly"), grid(options.filter((each) => !usual.includes(each))));
-  return form([h("p.quiet", "They take the place of the tariff's rates for the times that they cover."), grid([file, ...usual]), rare], "Preview the prices", preview);
+  return previewed([h("p.quiet", "They take the place of the tariff's rates for the times that they cover."), grid([file, ...usual]), rare], "Preview the prices", preview);
 }

@@ -5,6 +5,7 @@ import { area, chart, legend } from "../charts.js";
 import { card, facts, fill, h, link, table } from "../dom.js";
 import { kw, kwh, money, number, perKwh, when } from "../format.js";
 import { action, fields, form, grid, values } from "../forms.js";
+import { inLocale } from "../locale.js";
 import { correctionForm, qualityMark, readingsOf, trustOf } from "./energy.js";
 
 const SOURCES = {
@@ -23,7 +24,7 @@ export async function sessionPage(context) {
     const wasActive = session?.active, progress = await get(`${route}/progress`);
     session = progress.session;
     if (wasActive && !session.active) return context.reload();
-    if (lead.textContent !== progress.why) fill(lead, progress.why);
+    if (lead.textContent !== inLocale(progress.why)) fill(lead, inLocale(progress.why));
     fill(summary, summaryOf(context.base, progress));
     fill(curve, curveOf(progress));
     fill(trust, trustOf(session));
@@ -82,22 +83,34 @@ async function needForm(route, session, { site, reload }) {
   const described = (await schemas()).NeedBody, { battery_kwh, start_soc_percent, ...terms } = session.need.battery ?? {};
   const netKwh = session.energy_kwh - session.exported_kwh / (terms.charge_efficiency * terms.discharge_efficiency);
   const soc = session.soc_percent ?? (battery_kwh && Math.round(start_soc_percent + (100 * netKwh * terms.charge_efficiency) / battery_kwh));
-  const giving = !site.export_limit_kw && !battery_kwh ? [] : fields(described, { ...terms, battery_kwh, soc_percent: soc }, {
+  const state = fields(described, { battery_kwh, soc_percent: soc }, {
+    soc_percent: { label: "Charge now (%)", hint: "" }, battery_kwh: { label: "Battery size (kWh)", hint: "" },
+  });
+  const [level] = fields(described, {}, { target_soc_percent: { label: "Charge to (%)", hint: "In place of the energy." } });
+  const giving = !site.export_limit_kw && !battery_kwh ? [] : fields(described, terms, {
     discharge: { label: "May give energy back" },
-    battery_kwh: {},
-    soc_percent: { label: "Charge now (%)" },
     min_soc_percent: { label: "Never below (%)", hint: "" },
     wear_cost_per_kwh: { label: "Wear cost per kWh", hint: "" },
   });
-  const list = fields(described, { ...session.need, priority: session.priority, never_pause: session.never_pause }, {
-    energy_kwh: { required: true },
-    departure: { required: true },
+  const need = fields(described, session.need, { energy_kwh: { required: true }, departure: { required: true, hint: "Once you change the need, its driver no longer can." } });
+  const rank = fields(described, session, {
     priority: { hint: "0 to 9. When power is short, a higher one is served first." },
     never_pause: { hint: "For a car that falls asleep if it has to wait." },
   });
-  const battery = (given = values(giving)) => (given.discharge || terms.taper?.length ? { ...terms, ...given } : {});
-  const save = async () => (await send("PUT", `${route}/need`, { ...values(list), ...battery() }), "Saved.");
-  return form(grid([...list, ...giving]), "Save", save, action("Use the defaults", async () => (await send("DELETE", `${route}/need`), reload())));
+  level.input.addEventListener("input", () => (need[0].input.disabled = level.read() != null));
+  const ofTheNeed = [...need, level, ...state, ...giving], typed = () => JSON.stringify(values(ofTheNeed));
+  let stored = typed();
+  async function save() {
+    const given = values(giving), battery = given.discharge || terms.taper?.length ? { ...terms, ...given, ...values(state) } : {};
+    const toLevel = level.read() == null ? {} : { energy_kwh: null, ...values([level, ...state]) }, sent = typed();
+    // A need that is only on show must not become the operator's word, which would shut its driver out.
+    if (sent === stored) await send("PUT", `${route}/priority`, values(rank));
+    else await send("PUT", `${route}/need`, { ...values([...need, ...rank]), ...battery, ...toLevel });
+    stored = sent;
+    return "Saved.";
+  }
+  const more = h("details", { open: Boolean(battery_kwh) }, h("summary", giving.length ? "By the battery's level, and giving energy back" : "By the battery's level"), grid([level, ...state, ...giving]));
+  return form([grid([...need, ...rank]), more], "Save", save, action("Use the defaults", async () => (await send("DELETE", `${route}/need`), reload())));
 }
 
 async function costOf(route) {
