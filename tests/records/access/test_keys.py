@@ -14,7 +14,7 @@ ADMINS_READING = r"/(keys|audit|webhooks|notifications|unknown-chargers)"
 OPERATORS_READING = r"/(driver-codes|behaviour)"
 OPERATORS_WORK = (
     r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
-    r"|/(energy|commission)$"
+    r"|/(energy|commission|priority)$"
     r"|/(replays|curtailments|allocations|front/choice)"
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
