@@ -1,6 +1,6 @@
 """Finds a site's alerts: conditions that need an operator, such as an offline charger or a risk of overload."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, get_args
 
 import numpy as np
@@ -16,6 +16,7 @@ from app.live.control.ledger import Account
 from app.live.control.wiring import meter_is_stale
 from app.records.chargers import capabilities
 from app.records.chargers.timekeeping import Timekeeping
+from app.records.fleet.owners import Owner
 from app.records.sessions import stages
 from app.records.sessions.shortfall import is_noticed
 from app.store import on_commit
@@ -52,6 +53,9 @@ class Alert(BaseModel):
     session: int | None = None
     circuit: str | None = None
     load: str | None = None
+    name: str | None = None
+    """Of the driver, or else the vehicle, whose session it is about."""
+    driver: str | None = None
 
 
 def alerts(state: SiteState) -> list[Alert]:
@@ -59,6 +63,16 @@ def alerts(state: SiteState) -> list[Alert]:
     by_connector = (alert for account in state.ledger.accounts for alert in _connector_alerts(state, account))
     found = [*_site_alerts(state), *_charger_alerts(state), *by_connector]
     return sorted(found, key=lambda alert: _GRAVITY[alert.kind])
+
+
+def named(raised: Iterable[Alert], owners: Mapping[int, Owner]) -> list[Alert]:
+    """`owners` is by session."""
+    return [
+        alert.model_copy(update={"name": owner.name, "driver": owner.driver})
+        if (owner := owners.get(alert.session or 0))
+        else alert
+        for alert in raised
+    ]
 
 
 def _site_alerts(state: SiteState) -> Iterator[Alert]:

@@ -78,3 +78,4 @@ class AllocationView(BaseModel):
     scheduled: bool | None = Field(description="If not, it charges flat out.")
     expected_soc_percent: float | None
     session: int | None
+    name: str | None = Field(None, description="Of the driver or the vehicle that has its tag.")

@@ -17,6 +17,7 @@ from app.live.planning.slots import HORIZON_SECONDS
 from app.operations.allocation.bodies import OPEN, AllocationBody, AllocationFilter, AllocationView
 from app.operations.allocation.forecourt import Forecourt
 from app.records.access import tokens
+from app.records.fleet import owners
 from app.records.sessions.needs import NeedBody
 from app.records.sites.allocation_settings import AllocationSettings
 from app.records.sites.lookup import get_site
@@ -215,4 +216,5 @@ def view(db: Db, ticket: Ticket) -> AllocationView:
         if ticket.energy_kwh is None
         else round(request.battery.soc_after(ticket.energy_kwh), 1),
         session=ticket.session_id,
+        name=owners.name_for(db, ticket.id_tag, ticket.site_id, ticket.created_at),
     )

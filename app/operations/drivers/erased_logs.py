@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, or_, select, text, true
 from sqlalchemy.orm import InstrumentedAttribute
@@ -13,7 +14,7 @@ from app.core.slices import sliced
 from app.records.access import mac_addresses, pins
 from app.records.access.pins import TOKENS_PATH
 from app.store.db import Database, Db, among
-from app.store.models import AuditEntry, Message, Notice
+from app.store.models import AuditEntry, Letter, Message, Notice, Notification
 from app.store.models.access import NAMES_A_TAG
 
 ERASED_TEXT = "[erased]"
@@ -86,19 +87,40 @@ def _clean_some_messages(db: Db, traces: Traces, after_id: int) -> int | None:
 
 def clean_notices(db: Db, traces: Traces, new_id: str, new_tags: Mapping[int, str]) -> None:
     """`new_tags` is by session."""
+    names = set()
     session_ids = literal([str(each) for each in new_tags], ARRAY(Text))
     is_of_their_session = Notice.kind.startswith("session.") & (Notice.data["id"].astext == any_(session_ids))
     theirs = select(Notice).where(or_(Notice.data["driver"].astext == traces.id, is_of_their_session))
     for notice in sliced(db.scalars(theirs).all()):
         data = dict(notice.data)
         if data.get("driver") == traces.id:
-            if "message" in data and data.get("name"):
-                data["message"] = data["message"].replace(data["name"], new_id)
+            names.add(data.get("name") or traces.id)
             data |= {"driver": new_id, "name": new_id}
         if notice.kind.startswith("session."):
             data["id_tag"] = new_tags.get(data["id"], ERASED_TEXT)
             data["energy_notes"] = without_reasons(data.get("energy_notes", ()))
         notice.data = data
+    for name in names:
+        _clean_letters(db, name, new_id)
+
+
+def _clean_letters(db: Db, name: str, new_id: str) -> None:
+    """The messages that notifications have made of those notices. A name comes last in a pair of brackets."""
+    said = re.compile(rf"(?:(?<=\()|(?<=, )){re.escape(name)}(?=\))")
+
+    def without_it(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: without_it(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [without_it(item) for item in value]
+        return said.sub(new_id, value) if isinstance(value, str) else value
+
+    for notification in db.scalars(select(Notification).order_by(Notification.id).with_for_update()).all():
+        notification.gathered = without_it(notification.gathered)
+    for letter in db.scalars(select(Letter).where(Letter.body.contains(name, autoescape=True))).all():
+        letter.body, letter.lines = without_it(letter.body), without_it(letter.lines)
+        # A title may have been cut off in the middle of the name.
+        letter.title = without_it(letter.title) if "…" not in letter.title else letter.title.rpartition(" (")[0] + "…"
 
 
 def clean_audit(db: Db, traces: Traces, new_id: str, session_ids: Sequence[int]) -> None:

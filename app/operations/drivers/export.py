@@ -107,7 +107,7 @@ def read(db: Db, driver_id: str, caller: Caller, now: datetime) -> DriverExport:
 
 def _session(session: Session, owner: owners.Owner) -> ExportedSession:
     return ExportedSession(
-        **dict(record_of(session)) | dict(owner),
+        **dict(record_of(session, owner)),
         stated_need=session.api_need,
         arrival_soc_percent=session.arrival_soc_percent,
         soc_percent=session.soc_percent,

@@ -70,7 +70,8 @@ def _sentence(notice: Event, zone: ZoneInfo) -> str:
         lambda time: local(datetime.fromisoformat(time[0]), zone),
         str(data.get("message", notice.kind)),
     )
-    place = f"{notice.charger} (connector {data['connector']})" if data.get("connector") else notice.charger
+    which = ", ".join(filter(None, (data.get("connector") and f"connector {data['connector']}", data.get("name"))))
+    place = f"{notice.charger} ({which})" if which else notice.charger
     short = re.search(r"[\d.]+ kWh short", message)
     words = _Words(
         data,

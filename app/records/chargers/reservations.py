@@ -10,6 +10,7 @@ from app.core.errors import ConflictError, InvalidError
 from app.core.values import Name
 from app.records.access.callers import Caller
 from app.records.chargers.commands import Reserve
+from app.records.fleet import owners
 from app.store import on_commit
 from app.store.db import Db
 from app.store.models import Charger, Reservation, Session
@@ -34,6 +35,7 @@ class ReservationView(BaseModel):
     expires_at: datetime
     status: Status = Field(description="`unconfirmed` if the charger has not answered, and may be holding it.")
     session: int | None
+    name: str | None = Field(None, description="Of the driver or the vehicle that has its tag.")
 
 
 def begin(db: Db, charger: Charger, command: Reserve, now: datetime) -> int:
@@ -98,7 +100,7 @@ def list_all(db: Db, caller: Caller, wanted: ReservationFilter, now: datetime) -
         is_open = Reservation.status.in_(OPEN) & (Reservation.expires_at > now)
         query = query.where(is_open if wanted.open else ~is_open)
     found, cursor = rows(db, query, Reservation.id, wanted, newest_first=True)
-    return Page(items=[_view(each, now) for each in found], next=cursor)
+    return Page(items=[_view(db, each, now) for each in found], next=cursor)
 
 
 def _of(db: Db, charger: Charger, number: int) -> Reservation | None:
@@ -110,7 +112,8 @@ def _status(reservation: Reservation, now: datetime) -> str:
     return "expired" if reservation.status in OPEN and reservation.expires_at <= now else reservation.status
 
 
-def _view(reservation: Reservation, now: datetime) -> ReservationView:
+def _view(db: Db, reservation: Reservation, now: datetime) -> ReservationView:
+    site_id = db.get_one(Charger, reservation.charger_id).site_id
     return ReservationView.model_validate(
         {name: getattr(reservation, name) for name in ("id", "id_tag", "created_at", "expires_at")}
         | {
@@ -118,5 +121,6 @@ def _view(reservation: Reservation, now: datetime) -> ReservationView:
             "connector": reservation.connector_id,
             "status": _status(reservation, now),
             "session": reservation.session_id,
+            "name": owners.name_for(db, reservation.id_tag, site_id, reservation.created_at),
         }
     )

@@ -37,11 +37,13 @@ class DriverBody(Body):
 
 class DriverView(DriverBody):
     id: str
+    is_deleted: bool = False
 
 
 class DriverFilter(Paging):
     site: Name | None = Field(None, description="Only those who are known there.")
     department: values.Text | None = None
+    deleted: bool = Field(False, description="List those who have been deleted, and not yet erased, instead.")
     q: Name | None = Field(None, description="Part of the id, the name, the department or a tag.")
 
 
@@ -123,7 +125,7 @@ def view_of(db: Db, driver: Driver) -> DriverView:
 
 
 def list_all(db: Db, wanted: DriverFilter, caller: Caller) -> Page[DriverView]:
-    query = select(Driver).filter_by(deleted_at=None)
+    query = select(Driver).where(Driver.deleted_at.is_not(None) == wanted.deleted, ~Driver.id.startswith(ERASED))
     if caller.sites is not None:
         own = literal(list(caller.sites), ARRAY(Text))
         query = query.where(Driver.sites.op("<@", is_comparison=True)(own), func.cardinality(Driver.sites) > 0)
@@ -160,7 +162,12 @@ def _views(db: Db, drivers: Sequence[Driver]) -> list[DriverView]:
     tags = holdings.tags_of(db, "driver", [each.id for each in drivers])
     return [
         DriverView.model_construct(
-            id=each.id, name=each.name, id_tags=tags[each.id], department=each.department, sites=each.sites
+            id=each.id,
+            name=each.name,
+            id_tags=tags[each.id],
+            department=each.department,
+            sites=each.sites,
+            is_deleted=each.deleted_at is not None,
         )
         for each in drivers
     ]

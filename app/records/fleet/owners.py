@@ -1,13 +1,14 @@
 """Whose a session is: its driver, their department at the time, and its vehicle."""
 
 from collections.abc import Collection
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel, Field
 from sqlalchemy import Select, and_, any_, case, func, or_, select
 from sqlalchemy.orm import aliased
 
 from app.records.access import token_sites
+from app.records.fleet import drivers
 from app.records.fleet.holdings import owns
 from app.store.db import Db, among
 from app.store.models import Driver, Holding, Posting, Session, Token, Vehicle
@@ -26,10 +27,11 @@ VEHICLE = case((_IS_KNOWN_HERE, _BY_VEHICLE.owner_id))
 """These three can be selected from a query that has been `joined`."""
 
 
-class Owner(BaseModel):
-    name: str | None = Field(None, description="Its driver's, or else its vehicle's. Show this in place of the tag.")
+class Owner(NamedTuple):
+    name: str | None = None
+    """The driver's, or else the vehicle's."""
     driver: str | None = None
-    department: str | None = Field(None, description="Its driver's, as it began.")
+    department: str | None = None
     vehicle: str | None = None
 
 
@@ -77,6 +79,25 @@ def of_sessions(db: Db, session_ids: Collection[int]) -> dict[int, Owner]:
 
 def of_session(db: Db, session: Session) -> Owner:
     return of_sessions(db, [session.id] if session.id_tag else []).get(session.id, NOBODY)
+
+
+def name_for(db: Db, id_tag: str | None, site_id: str, at: datetime) -> str | None:
+    """Of whoever had a tag at a time, if the site knows them."""
+    if id_tag is None:
+        return None
+    held = (
+        Holding.key == id_tag.lower(),
+        or_(Holding.since.is_(None), Holding.since <= at),
+        or_(Holding.until.is_(None), Holding.until > at),
+    )
+    driver = select(func.coalesce(Driver.name, Driver.id)).join(Holding, Holding.owner_id == Driver.id)
+    vehicle = select(func.coalesce(Vehicle.name, Vehicle.id)).join(Holding, Holding.owner_id == Vehicle.id)
+    names = (
+        driver.where(*held, Holding.kind == "driver", drivers.is_known_at(site_id)),
+        vehicle.where(*held, Holding.kind == "vehicle", Vehicle.site_id == site_id),
+    )
+    name: str | None = db.scalar(select(func.coalesce(*(each.limit(1).scalar_subquery() for each in names))))
+    return name
 
 
 def sessions_of(driver: str | None = None, vehicle: str | None = None) -> Select[*tuple[Any, ...]]:

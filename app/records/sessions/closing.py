@@ -5,6 +5,7 @@ from datetime import datetime
 
 from sqlalchemy import select
 
+from app.records.fleet import owners
 from app.records.sessions import pricing
 from app.records.sessions.recount import recount
 from app.records.sessions.views import record_of
@@ -79,5 +80,5 @@ def reprice(db: Db, session: Session, charger: Charger | None, site: Site) -> No
 
 
 def publish(db: Db, session: Session, kind: on_commit.Kind, now: datetime) -> None:
-    record = record_of(session)
+    record = record_of(session, owners.of_session(db, session))
     on_commit.publish(db, kind, now, session.site_id, session.charger_id, record.model_dump(mode="json"))

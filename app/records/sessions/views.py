@@ -13,6 +13,8 @@ from app.core.values import Amount, Body, Name, Priority
 from app.records.access import pins, token_sites
 from app.records.access.callers import Caller
 from app.records.energy.count import Quality
+from app.records.fleet import owners
+from app.records.fleet.owners import NOBODY, Owner
 from app.records.sessions.needs import Need, NeedBody, Policy, learn, load_policies
 from app.records.sessions.pricing import CostLine
 from app.store import on_commit
@@ -28,6 +30,8 @@ class SessionFilter(Between):
     charger: Name | None = None
     connector: int | None = Field(None, ge=0, le=10_000)
     id_tag: Name | None = None
+    driver: Name | None = None
+    vehicle: Name | None = None
     group: Name | None = Field(None, description="That its token is in now.")
     active: bool | None = None
     energy_quality: Quality | None = None
@@ -56,6 +60,10 @@ class Record(BaseModel):
     energy_quality: Quality = Field("metered", description="How far `energy_kwh` can be trusted.")
     energy_notes: list[str] = Field([], description="What was repaired, and what is in doubt.")
     metered_kwh: float | None = Field(None, description="The meter's figure, if an operator has corrected it.")
+    name: str | None = Field(None, description="Its driver's, or else its vehicle's. Show this in place of the tag.")
+    driver: str | None = None
+    department: str | None = Field(None, description="Its driver's, as it began.")
+    vehicle: str | None = None
 
 
 class CorrectionView(BaseModel):
@@ -115,6 +123,8 @@ def list_all(db: Db, caller: Caller, wanted: SessionFilter) -> Page[SessionView]
         # Anyone but an admin must give a PIN's alias, or they could find the PIN by trying them all.
         typed = pins.typed_before(db, [wanted.id_tag]) if caller.role == "admin" else {}
         query = query.where(func.lower(Session.id_tag).in_([wanted.id_tag.lower(), *typed.values()]))
+    if wanted.driver is not None or wanted.vehicle is not None:
+        query = query.where(Session.id.in_(owners.sessions_of(wanted.driver, wanted.vehicle)))
     if wanted.group is not None:
         members = select(Token.key).where(func.lower(Token.group) == wanted.group.lower())
         if caller.sites is not None:
@@ -213,11 +223,13 @@ def _policies(db: Db, sessions: Sequence[Session]) -> dict[int, Policy]:
 
 def _views(db: Db, sessions: Sequence[Session]) -> list[SessionView]:
     policies = _policies(db, sessions)
-    return [_view(session, policies.get(session.id)) for session in sessions]
+    owned = owners.of_sessions(db, [session.id for session in sessions if session.id_tag])
+    return [_view(session, policies.get(session.id), owned.get(session.id, NOBODY)) for session in sessions]
 
 
-def record_of(session: Session) -> Record:
+def record_of(session: Session, owner: Owner = NOBODY) -> Record:
     return Record(
+        **owner._asdict(),
         id=session.id,
         site=session.site_id,
         charger=session.charger_id,
@@ -242,9 +254,9 @@ def record_of(session: Session) -> Record:
     )
 
 
-def _view(session: Session, policy: Policy | None) -> SessionView:
+def _view(session: Session, policy: Policy | None, owner: Owner) -> SessionView:
     return SessionView(
-        **dict(record_of(session)),
+        **dict(record_of(session, owner)),
         power_kw=session.power_kw,
         soc_percent=session.soc_percent,
         charge_now=bool(session.charge_now),
