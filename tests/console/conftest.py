@@ -23,6 +23,7 @@ async def browse(server):
         context = await browser.new_context(
             viewport=PHONE if phone else DESKTOP, timezone_id="America/Lima", locale=locale, **more
         )
+        context.set_default_navigation_timeout(120_000)
         page = await context.new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))

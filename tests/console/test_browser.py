@@ -138,7 +138,8 @@ async def test_every_page_shows_a_chargers_markup_as_text_and_fits_a_phone(api, 
     for tab in ("settings", "supply", "start", "codes", "reports", *shows_markup):
         await page.evaluate("tab => location.hash = tab", f"#/sites/{site}/{tab}")
         await page.reload()
-        await expect(page.get_by_role("heading", level=1)).not_to_contain_text("cannot be shown")
+        await expect(page.get_by_role("heading", level=1)).to_be_visible()
+        await expect(page.get_by_role("main"), tab).not_to_contain_text("cannot be shown")
         if tab in shows_markup:
             await expect(page.get_by_text(MARKUP).first).to_be_visible()
         assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth"), tab

@@ -191,3 +191,7 @@ async def test_the_page_says_that_a_tag_was_refused(api, scene):
     assert "tag is not accepted" in progress["why"]
     await charger.stop(transaction, 0, reason="DeAuthorized")
     assert "not accepted here a moment ago" in await driver.page()
+    await charger.end(await charger.begin(meter=1), 100)
+    assert "not accepted" not in await driver.page()
+    await charger.call("Authorize", {"idTag": tag})
+    assert "not accepted here a moment ago" in await driver.page()

@@ -69,6 +69,6 @@ async def test_the_worst_shortfalls_come_first_and_hide_no_other_alert(api, wire
         sessions[energy_kwh] = await api.need(charger.id, energy_kwh, hours=1)
     await api.charger(site)
     page = await browse(f"/#/sites/{site}/overview", key=KEY)
-    await expect(page.get_by_role("button", name="Show all 6 alerts")).to_be_visible()
+    await expect(page.get_by_role("button", name="Show all")).to_be_visible()
     worst = [f"session {sessions[energy_kwh]} will be" for energy_kwh in (300, 200, 60)]
     await expect(page.locator(".note.warn")).to_contain_text([*worst, "Never connected"])

@@ -55,8 +55,7 @@ export function field(name, schema, value, more = {}) {
   const hint = more.hint ?? schema.description?.replaceAll("`", ""), label = h("span", title);
   const isBox = input.type === "checkbox";
   const element = h(`label.field.${isBox ? "box" : ""}`, isBox ? [input, label] : [label, input], hint && h("small", hint));
-  const atFirst = JSON.stringify(read());
-  return { name, element, input, read, isOptional, isChanged: () => JSON.stringify(read()) !== atFirst };
+  return { name, element, input, read, isOptional };
 }
 
 // The name of something new, which becomes part of an address.

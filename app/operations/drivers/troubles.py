@@ -3,12 +3,12 @@
 from datetime import datetime, timedelta
 from typing import Literal
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from app.operations.drivers.claims import Scan
 from app.records.sessions import stages
 from app.store.db import Db
-from app.store.models import Session
+from app.store.models import SeenTag, Session
 
 Trouble = Literal["offline", "faulted", "out_of_service", "reserved", "needs_tag", "refused", "just_refused"]
 
@@ -35,7 +35,15 @@ def trouble(db: Db, scan: Scan, now: datetime) -> Trouble | None:
 
 
 def _has_just_refused(db: Db, scan: Scan, now: datetime) -> bool:
-    """Most chargers end a session at once when its tag is refused, so the driver finds the connector idle."""
-    here = select(Session).filter_by(charger_id=scan.charger.id, connector_id=scan.connector.id)
-    last = max(db.scalars(here.where(Session.ended_at > now - _JUST_NOW)), key=lambda each: each.id, default=None)
-    return last is not None and bool(last.id_tag) and last.refused
+    """A charger starts no session for a refused tag, or ends it at once, so its driver finds the connector idle.
+
+    It does not say which connector the tag was meant for. The refusal is past once a charge has started on any.
+    """
+    refused = (
+        select(func.max(SeenTag.seen_at)).filter_by(charger_id=scan.charger.id).where(SeenTag.status != "accepted")
+    )
+    refused_at = db.scalar(refused.where(SeenTag.seen_at > now - _JUST_NOW))
+    if refused_at is None:
+        return False
+    since = select(Session.id).filter_by(charger_id=scan.charger.id, token_status="accepted")
+    return not db.scalar(select(since.where(Session.created_at >= refused_at).exists()))
