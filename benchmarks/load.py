@@ -137,8 +137,8 @@ class Light(asyncio.Protocol):
         await self.connect()
         await self.call("BootNotification", '{"chargePointVendor":"Light","chargePointModel":"Light"}')
 
-    async def plug_in(self):
-        start = {"connectorId": 1, "idTag": TAG, "meterStart": int(self._wh), "timestamp": iso()}
+    async def plug_in(self, tag=TAG):
+        start = {"connectorId": 1, "idTag": tag, "meterStart": int(self._wh), "timestamp": iso()}
         self.transaction = (await self.call("StartTransaction", json.dumps(start)))["transactionId"]
 
     async def unplug(self):

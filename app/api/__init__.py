@@ -19,6 +19,7 @@ from app.api import (
     setpoints,
     sites,
     tokens,
+    vehicles,
     views,
     webhooks,
     wiring,
@@ -30,6 +31,7 @@ for subject in (sites, wiring, prices, plans, replays, chargers, commands, token
 router.include_router(chargers.unknown_router)
 router.include_router(certificates.router)
 router.include_router(views.router)
+router.include_router(vehicles.router)
 router.include_router(setpoints.router)
 router.include_router(generators.router)
 router.include_router(allocations.router)

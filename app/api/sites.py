@@ -39,7 +39,7 @@ async def read_site(server: Server, site: Id) -> SiteView:
 @router.delete("/{site}", status_code=204)
 async def delete_site(server: Server, site: Id) -> None:
     """Refused while it has chargers. Its sessions are kept."""
-    await server.database.run(sites.delete, site)
+    await server.database.run(sites.delete, site, server.clock.now())
 
 
 @router.get("/{site}/status")

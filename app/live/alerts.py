@@ -26,6 +26,7 @@ AlertKind = Literal[
     "overdraw",
     "fault",
     "uncontrolled",
+    "vehicle_at_risk",
     "shortfall",
     "not_drawing",
     "not_authorised",
@@ -56,12 +57,14 @@ class Alert(BaseModel):
     name: str | None = None
     """Of the driver, or else the vehicle, whose session it is about."""
     driver: str | None = None
+    vehicle: str | None = None
+    """Set where the alert is that this vehicle is at risk."""
 
 
-def alerts(state: SiteState) -> list[Alert]:
+def alerts(state: SiteState, of_vehicles: Iterable[Alert] = ()) -> list[Alert]:
     """The gravest kind first. Of overloads and of shortfalls, the largest is first."""
     by_connector = (alert for account in state.ledger.accounts for alert in _connector_alerts(state, account))
-    found = [*_site_alerts(state), *_charger_alerts(state), *by_connector]
+    found = [*of_vehicles, *_site_alerts(state), *_charger_alerts(state), *by_connector]
     return sorted(found, key=lambda alert: _GRAVITY[alert.kind])
 
 

@@ -39,6 +39,7 @@ Kind = Literal[
     "alert.uncontrolled",
     "alert.stale_meter",
     "alert.not_authorised",
+    "alert.vehicle_at_risk",
     "alert.cleared",
     "webhook.test",
 ]

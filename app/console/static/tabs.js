@@ -13,6 +13,7 @@ import { chargersPage } from "./pages/chargers.js";
 import { codesPage } from "./pages/codes.js";
 import { overviewPage } from "./pages/overview.js";
 import { pricesPage } from "./pages/prices.js";
+import { hasVehicles, readinessPage } from "./pages/readiness.js";
 import { reportsPage } from "./pages/reports.js";
 import { sessionPage } from "./pages/session.js";
 import { sessionsPage } from "./pages/sessions.js";
@@ -20,12 +21,15 @@ import { settingsPage } from "./pages/settings.js";
 import { isBeingSetUp, startPage } from "./pages/start.js";
 import { supplyPage } from "./pages/supply.js";
 import { tokensPage } from "./pages/tokens.js";
+import { vehiclePage, vehiclesPage } from "./pages/vehicles.js";
 
 // At #/sites/<site>/<tab>.
 export const SITE_TABS = {
+  readiness: { title: "Readiness", group: "Now", page: readinessPage, offered: hasVehicles, first: () => true },
   overview: { title: "Overview", group: "Now", page: overviewPage, first: () => true },
   sessions: { title: "Sessions", group: "Now", page: sessionsPage, item: sessionPage },
 
+  vehicles: { title: "Vehicles", group: "Who charges", page: vehiclesPage, item: vehiclePage },
   tokens: { title: "Tokens", group: "Who charges", page: tokensPage },
   codes: { title: "QR codes", group: "Who charges", page: codesPage, offered: () => may("operator") },
 

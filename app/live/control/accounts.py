@@ -101,7 +101,7 @@ def load_state(db: Db, site: Site, clock: Clock) -> SiteState:
     waiting, need_is_planned = _waiting_for_schedules(db, wiring, timing)
     plan = latest_plan(db, site.id)
     active = db.scalars(_ACTIVE_SESSIONS, {"site": site.id}).all()
-    policies = load_policies(db, site, active)
+    policies = load_policies(db, site, active, now)
     sessions = {(session.charger_id, session.connector_id): session for session in active}
     grants = load_grants(db, [charger.id for charger in wiring.chargers], since=now)
 

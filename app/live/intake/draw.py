@@ -10,6 +10,7 @@ from app.live.intake.batch import LOOKBACK, Intake
 from app.live.intake.charger_events import Measurement, Status
 from app.records.chargers import capabilities
 from app.records.chargers.electrics import electrics
+from app.records.fleet import duties
 from app.store.models import Connector, Session
 
 DRIFT_KWH = 0.5
@@ -55,7 +56,9 @@ def state_changed(intake: Intake, session: Session, state: Status) -> None:
     # Some chargers blame the car for a pause that we asked for, so it counts only while power is on offer.
     elif state == "paused_by_car" and accepted_amps(intake.grants_on(connector), session.id).at(intake.now.timestamp()):
         has_drawn = was == "charging" or session.energy_wh > 0
-        _rest(intake, session, intake.now + timedelta(seconds=0 if has_drawn else WAKE_SECONDS))
+        was_drawing = was == "charging" and (session.power_kw is None or session.power_kw >= _IDLE_KW)
+        start = intake.now + timedelta(seconds=0 if has_drawn else WAKE_SECONDS)
+        _rest(intake, session, start, was_drawing=was_drawing)
 
 
 def measured(
@@ -63,7 +66,7 @@ def measured(
 ) -> None:
     """`gained_kwh` is the rise of the energy register from `since`, if the measurement has one."""
     connector = intake.charger.connector(session.connector_id)
-    session.note_soc(measurement.soc_percent)
+    _note_soc(intake, session, measurement.soc_percent)
     if connector is None:
         return
     sample = _sampled(intake, connector, measurement, at)
@@ -93,6 +96,7 @@ def measured(
             is_rough = max(gained_kwh * 1000 / _STEPS_IN_A_SLOPE, unseen_kwh * 1000 / _STEPS_UNSEEN) < excess.step_wh
     if draw is None:
         return
+    was_drawing = (session.power_kw or 0) >= _IDLE_KW
     session.power_kw, session.power_at = -measurement.export_w / 1000 if measurement.export_w else draw.power_kw, at
     if (draw.power_kw or 0) > (session.peak_kw or 0):
         session.peak_kw = draw.power_kw
@@ -113,7 +117,7 @@ def measured(
         session.state == "paused_by_car"
         or (min(granted.between(draw.end - _IDLE_FOR_SECONDS, draw.end)) and not is_rough)
     ):
-        _rest(intake, session, intake.now)
+        _rest(intake, session, intake.now, was_drawing=was_drawing)
 
 
 def stopped(intake: Intake, session: Session, register_wh: float | None, at: datetime, gained_kwh: float) -> None:
@@ -134,6 +138,15 @@ def measured_idle(intake: Intake, connector_id: int | None, measurement: Measure
 def measured_station(intake: Intake, measurement: Measurement, at: datetime) -> None:
     """A reading of the meter that all of a charger's connectors are behind."""
     main_meter.measured(intake, measurement, at)
+
+
+def _note_soc(intake: Intake, session: Session, soc_percent: float | None) -> None:
+    """Until its first state of charge, a vehicle that is to leave at some percentage was planned on a guess."""
+    was_unknown = session.soc_percent is None
+    session.note_soc(soc_percent)
+    is_first = was_unknown and session.soc_percent is not None and session.ended_at is None
+    if is_first and session.id_tag and duties.by_tag(intake.db, session.site_id, [session.id_tag.lower()]):
+        intake.replan("need")
 
 
 def _drift(intake: Intake, session: Session, gained_kwh: float, granted_kwh: float, since: datetime) -> None:
@@ -222,9 +235,9 @@ def _follow(
         intake.replan("draw")
 
 
-def _rest(intake: Intake, session: Session, start: datetime) -> None:
+def _rest(intake: Intake, session: Session, start: datetime, *, was_drawing: bool) -> None:
     if session.resting_from is None:
-        session.resting_from = start
+        session.resting_from, session.stopped_itself = start, was_drawing
         intake.replan("full")
 
 

@@ -9,26 +9,29 @@ from zoneinfo import ZoneInfo
 from sqlalchemy import Engine, select
 
 from app.core.clock import Clock, moment
-from app.core.steps import ZERO
+from app.core.steps import ZERO, Steps
 from app.live.alerts import ANNOUNCED, alerts
 from app.live.control.accounts import load_grants, load_state
 from app.live.control.dispatch import basis
 from app.live.control.goals import Reserve
 from app.live.planning import problem
 from app.live.planning.builder import costs_needed_until, horizon
-from app.live.planning.cars import HANDOVER_SECONDS, Candidate, candidate
+from app.live.planning.cars import DONE_KWH, HANDOVER_SECONDS, Candidate, candidate
+from app.live.planning.coming import load_coming
 from app.live.planning.foresight import PAST_DAYS, Foresight
 from app.live.planning.outlook import Outlook, outlook
 from app.live.planning.site_habits import load_stance
 from app.live.planning.slots import next_quarter
 from app.live.planning.targets import targets
+from app.records.fleet.duties import LINGERS
 from app.records.sessions.history import History, load_visits
 from app.records.sites.tracking_settings import planning_strategy
 from app.records.tariffs.costs import load_costs
 from app.store import on_commit
 from app.store.db import Db, hold_locks_briefly, try_lock
 from app.store.models import Revision, Site, StoredPlan
-from optimizer import time_limit
+from optimizer import Plan, Problem, time_limit
+from optimizer.coming import with_room_for
 from optimizer.rounding import solve_beside_spare
 from optimizer.strategies import LOOK_AHEAD
 
@@ -71,18 +74,27 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
     foresight = _foresight(db, site, ledger.now) if strategy in LOOK_AHEAD and candidates else None
     stance = load_stance(db, site, strategy, candidates, ledger.now)
     until = costs_needed_until(ledger.now, horizon(candidates, ledger.now), looks_ahead=bool(foresight or stance))
-    costs = load_costs(db, site, ledger.now, until)
+    costs, coming = load_costs(db, site, ledger.now, until), load_coming(db, state)
 
     started = time.perf_counter()
     # After a charger's test, no car keeps a schedule that it was given only to make way.
     afresh = not revision.triggers.keys().isdisjoint(("strategy", "commissioned"))
     with time_limit.within(time_limit.PLAN_SECONDS):
         site_problem = problem.build(state, reserve, candidates, costs, foresight, afresh=afresh, stance=stance)
-        plan = solve_beside_spare(site_problem.problem, site_problem.supplies, strategy)
-    amps = targets(site_problem, plan, site.clock_skew_seconds)
+
+        def solved(within: Problem) -> tuple[Plan, dict[int, Steps], Outlook]:
+            plan = solve_beside_spare(within, site_problem.supplies, strategy)
+            amps = targets(site_problem, plan, site.clock_skew_seconds)
+            return plan, amps, outlook(site_problem, candidates, amps, costs, plan.front)
+
+        plan, amps, view = solved(with_room := with_room_for(site_problem.problem, coming))
+        if with_room is not site_problem.problem and any(car.is_short for car in view.cars):
+            # A car that is here goes before one that may never come.
+            without_room = solved(site_problem.problem)
+            if without_room[2].shortfall_kwh < view.shortfall_kwh - DONE_KWH:
+                plan, amps, view = without_room
     solve_seconds = time.perf_counter() - started
 
-    view = outlook(site_problem, candidates, amps, costs, plan.front)
     stored = StoredPlan(
         site_id=site_id,
         revision=revision.revision,
@@ -100,6 +112,7 @@ def draft_plan(db: Db, site_id: str, clock: Clock) -> Draft | None:
         outlook=view.model_dump(mode="json"),
     )
     has_alerts = any(car.is_short for car in view.cars) or any(alert.kind in ANNOUNCED for alert in alerts(state))
+    has_alerts = has_alerts or any(car.policy.need.departure_source == "vehicle" for car in candidates)
     return Draft(stored, _replan_at(candidates, view, site_problem.on_chances, ledger.now), has_alerts)
 
 
@@ -137,6 +150,8 @@ def _replan_at(candidates: Sequence[Candidate], view: Outlook, on_chances: Colle
             moments.append(car.departure)
         if car.policy.need.is_guess and not car.cycles and seen.expected_finish:
             moments += [seen.expected_finish.timestamp() - HANDOVER_SECONDS / 2, seen.expected_finish.timestamp() + 1]
+        if car.policy.need.departure_source == "vehicle":
+            moments.append((car.policy.need.departure + LINGERS).timestamp() + 1)
         if car.session.resting_from:
             moments.append(car.session.resting_from.timestamp())
     return min(each for each in moments if each > now)

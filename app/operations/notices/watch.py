@@ -8,6 +8,7 @@ from sqlalchemy import case, func, select, update
 from app.core.clock import Clock
 from app.live.alerts import ANNOUNCED, Alert, alerts
 from app.live.control.accounts import load_state
+from app.operations.status import readiness
 from app.records.sessions import closing
 from app.store import on_commit
 from app.store.db import Db, try_lock
@@ -42,9 +43,14 @@ def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_secon
     if site is None:
         return
     now, before = clock.now(), db.get_one(Watch, site_id).seen
-    present = {_key(alert): alert for alert in alerts(load_state(db, site, clock)) if alert.kind in ANNOUNCED}
+    vehicles = readiness.read(db, site_id, now)
+    found = alerts(load_state(db, site, clock), readiness.alerts(vehicles, site))
+    present = {_key(alert): alert for alert in found if alert.kind in ANNOUNCED}
     seen: dict[str, Any] = {}
     waits = [left / clock.speed for left in closing.announce_doubts(db, site_id, now, alert_seconds)]
+    if vehicles.items:
+        # Nothing happens to say that a vehicle has not come.
+        waits.append(max(1.0, _AGAIN_SECONDS / clock.speed))
     for key, alert in present.items():
         entry = seen[key] = before.get(key, {"since": now.timestamp(), "announced": False}) | {
             "alert": alert.model_dump()
@@ -71,4 +77,7 @@ def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_secon
 
 
 def _key(alert: Alert) -> str:
+    if alert.vehicle is not None:
+        # It is one alert for as long as the vehicle is at risk, wherever it is moved to.
+        return repr((alert.kind, alert.vehicle))
     return repr((alert.kind, alert.charger, alert.connector, alert.session, alert.load, alert.circuit))

@@ -4,12 +4,13 @@ from datetime import datetime
 
 from sqlalchemy import select, update
 
+from app.core.clock import Clock
 from app.core.errors import ConflictError
 from app.operations.setup.checks import check_defaults_fit
 from app.records.access import token_sites
 from app.records.access.callers import Caller
 from app.records.chargers.electrics import misfit
-from app.records.fleet import drivers
+from app.records.fleet import drivers, vehicles
 from app.records.sites.bodies import SiteBody, SiteView
 from app.records.sites.lookup import get_site, rewire
 from app.store import on_commit
@@ -57,11 +58,12 @@ def list_all(db: Db, caller: Caller, paging: Paging) -> Page[SiteView]:
     return page(db, caller.within(select(Site), Site.id, None), Site.id, paging, SiteView.model_validate)
 
 
-def delete(db: Db, site_id: str) -> None:
-    """Its sessions are kept."""
+def delete(db: Db, site_id: str, now: datetime | None = None) -> None:
+    """Its sessions are kept, and its vehicles go with it."""
     site = rewire(db, site_id)
     if charger_id := db.scalar(select(Charger.id).filter_by(site_id=site_id).limit(1)):
         raise ConflictError(f"site {site_id!r} still has chargers, such as {charger_id!r}; delete or move them first")
+    vehicles.release_tags(db, site_id, now or Clock().now())
     db.delete(site)
     db.flush()
     token_sites.forget(db, site_id)

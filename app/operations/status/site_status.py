@@ -13,6 +13,7 @@ from app.live.control.accounts import SiteState, load_state
 from app.live.control.grants import accepted_amps
 from app.live.control.ledger import Account, Envelope
 from app.live.tracking.requests import in_force
+from app.operations.status import readiness
 from app.records.chargers.electrics import electrics
 from app.records.sessions.stages import Stage, stage
 from app.records.sites.lookup import get_site
@@ -88,7 +89,7 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
             for row, bound in enumerate(ledger.bounds)
         ],
         connectors=[_connector(state, *each) for each in zip(ledger.accounts, ledger.envelopes, strict=True)],
-        alerts=alerts(state),
+        alerts=alerts(state, readiness.alerts(readiness.read(db, site_id, now), site)),
     )
 
 

@@ -84,6 +84,13 @@ def read_tokens(data: bytes, options: TokenOptions, sites: Collection[str] = ())
     return Tokens({id_tag: body for _, id_tag, body in found.values()}, sorted(fields), notes, places)
 
 
+def read_tag(cell: str) -> str:
+    if _ROUNDED.fullmatch(cell):
+        raise InvalidError("a spreadsheet has rounded the tag; format the column as text")
+    # A whole number that was stored as a fraction.
+    return re.sub(r"^(\d+)\.0e0$", r"\1", cell)
+
+
 def sites_cell(sites: Sequence[str] | None) -> str | None:
     """As `read_tokens` reads it back. An empty cell is every site, so a token with none has `[]`."""
     if sites is None:
@@ -110,8 +117,10 @@ def _token(table: Table, row: int, expires_at: datetime | None, sites: Collectio
     id_tag, blocked = cells.pop("id_tag"), cells.pop("blocked", "")
     if not id_tag:
         raise InvalidError(f"{table.where(row)} has no tag")
-    if _ROUNDED.fullmatch(id_tag):
-        raise InvalidError(f"{table.where(row)}: a spreadsheet has rounded the tag; format the column as text")
+    try:
+        id_tag = read_tag(id_tag)
+    except InvalidError as error:
+        raise InvalidError(f"{table.where(row)}: {error}") from None
     status = cells.get("status", "").lower() or "accepted"
     fields: dict[str, object] = {name: cell for name, cell in cells.items() if cell}
     fields |= {"status": _STATUSES.get(status, status), "expires_at": expires_at}
@@ -126,8 +135,7 @@ def _token(table: Table, row: int, expires_at: datetime | None, sites: Collectio
         if blocked and _FLAG.validate_python(blocked):
             fields["status"] = "blocked"
         reading = "id_tag"
-        # A whole number that was stored as a fraction.
-        return _NAME.validate_python(re.sub(r"^(\d+)\.0e0$", r"\1", id_tag)), TokenBody.model_validate(fields)
+        return _NAME.validate_python(id_tag), TokenBody.model_validate(fields)
     except ValidationError as error:
         name, message = describe(error.errors())[0]
         raise InvalidError(f"{table.where(row)}, {name or reading}: {message}") from None

@@ -14,6 +14,8 @@ from app.core.clock import moment
 from app.core.errors import InvalidError
 from app.core.values import Body, Moment, Priority
 from app.records.access import token_sites
+from app.records.fleet import duties
+from app.records.fleet.duties import Duty
 from app.records.needs.batteries import BatteryTerms, StatedBattery
 from app.records.needs.defaults import USUAL_ENERGY_KWH, USUAL_STAY_HOURS, DefaultNeed, NeededEnergy
 from app.records.needs.priors import PRIORS
@@ -21,14 +23,14 @@ from app.records.needs.stated import Stated
 from app.records.sessions.history import History, load_visits
 from app.records.sessions.learning import LATEST_OF_DRIVER, LATEST_OF_SITE, Guess, by_prior, predict
 from app.records.sessions.unfilled import with_needs_estimated
-from app.store.db import Db
-from app.store.models import Session, Site, Token
+from app.store.db import Db, among
+from app.store.models import Session, Site, StoredPlan, Token
 
-Source = Literal["api", "car", "driver", "token", "learned", "site"]
+Source = Literal["api", "car", "driver", "vehicle", "token", "learned", "site"]
 
 
 class NeedBody(BatteryTerms, NeededEnergy):
-    """What is left out comes from the next source: the car, the token, past sessions, then the site."""
+    """What is left out comes from the next source: the car, its roster, the token, past sessions, then the site."""
 
     departure: Moment | None = None
     priority: Priority | None = None
@@ -86,12 +88,12 @@ class Need(Body):
     @property
     def may_discharge(self) -> bool:
         """A guess is no ground on which to take energy out of a car."""
-        is_stated = {self.energy_source, self.departure_source} <= {"api", "car", "driver"}
+        is_stated = {self.energy_source, self.departure_source} <= {"api", "car", "driver", "vehicle"}
         return bool(self.battery and self.battery.discharge and is_stated)
 
     @property
     def is_guess(self) -> bool:
-        return self.energy_source not in ("api", "car")
+        return self.energy_source not in ("api", "car", "vehicle")
 
 
 @dataclass(frozen=True)
@@ -128,21 +130,46 @@ def learn(db: Db, site: Site, session: Session, stated: Stated | None = None) ->
     return need
 
 
-def load_policies(db: Db, site: Site, sessions: Sequence[Session]) -> dict[int, Policy]:
-    keys = {session.id_tag.lower() for session in sessions if session.id_tag}
-    held = select(Token).where(Token.key.in_(keys), token_sites.holds_at(site.id))
-    tokens = {token.key: token for token in db.scalars(held)} if keys else {}
-    return {session.id: policy(session, tokens.get((session.id_tag or "").lower()), site) for session in sessions}
+def load_policies(db: Db, site: Site, sessions: Sequence[Session], now: datetime | None = None) -> dict[int, Policy]:
+    """A vehicle's departure moves on with time. With no `now`, it is the one that the latest plan works to."""
+    tokens, vehicles = load_tokens(db, site, sessions), duties.by_tag(db, site.id, _keys(sessions))
+    if vehicles and now is None:
+        latest = select(StoredPlan.created_at).filter_by(site_id=site.id).order_by(StoredPlan.revision.desc())
+        now = db.scalar(latest.limit(1))
+    policies = {}
+    for session in sessions:
+        key = (session.id_tag or "").lower()
+        duty = Duty(vehicles[key], ZoneInfo(site.timezone), now or session.created_at) if key in vehicles else None
+        policies[session.id] = policy(session, tokens.get(key), site, duty)
+    return policies
 
 
-def _sources(session: Session, car: Stated, token: Token | None, site: Site) -> Iterator[tuple[Source, Stated]]:
+def load_tokens(db: Db, site: Site, sessions: Sequence[Session]) -> dict[str, Token]:
+    """By tag, in lower case."""
+    keys = _keys(sessions)
+    held = select(Token).where(among(Token.key, keys), token_sites.holds_at(site.id))
+    return {token.key: token for token in db.scalars(held)} if keys else {}
+
+
+def _keys(sessions: Sequence[Session]) -> set[str]:
+    return {session.id_tag.lower() for session in sessions if session.id_tag}
+
+
+def _sources(
+    session: Session, car: Stated, token: Token | None, site: Site, duty: Duty | None
+) -> Iterator[tuple[Source, Stated]]:
     """The best first."""
     if session.api_need and session.corrected_need is None:
         told = Stated.model_validate(session.api_need)
         yield "driver" if told.by_driver else "api", told
+    rostered = duty.stated(session) if duty else _NOTHING_SAID
+    if rostered.departure and car.departure and rostered.departure < car.departure:
+        # The car knows its battery best, and the roster knows best when it is wanted.
+        yield "vehicle", Stated(departure=rostered.departure)
     yield "car", car
     if session.corrected_need:
         yield "driver", Stated.model_validate(session.corrected_need)
+    yield "vehicle", rostered
     if token and token.default_need:
         yield "token", DefaultNeed.model_validate(token.default_need).stated(session, ZoneInfo(site.timezone))
     if session.learned_need:
@@ -152,16 +179,16 @@ def _sources(session: Session, car: Stated, token: Token | None, site: Site) -> 
     yield "site", Stated(energy_kwh=USUAL_ENERGY_KWH, departure=session.started_at + timedelta(hours=USUAL_STAY_HOURS))
 
 
-def policy(session: Session, token: Token | None, site: Site) -> Policy:
+def policy(session: Session, token: Token | None, site: Site, duty: Duty | None = None) -> Policy:
     car = Stated.model_validate(session.car_need) if session.car_need else _NOTHING_SAID
-    for_energy, for_departure = tee(_sources(session, car, token, site))
+    for_energy, for_departure = tee(_sources(session, car, token, site, duty))
     energy_source, energy_kwh, on_energy = next(
         (name, said.energy_kwh, said) for name, said in for_energy if said.energy_kwh is not None
     )
     departure_source, departure, on_departure = next(
         (name, said.departure, said) for name, said in for_departure if said.departure is not None
     )
-    never_pause = [session.never_pause, token.never_pause if token else None, site.never_pause]
+    sayers = [each for each in (session, duty.vehicle if duty else None, token) if each is not None]
     return Policy(
         Need(
             energy_kwh=energy_kwh,
@@ -172,7 +199,7 @@ def policy(session: Session, token: Token | None, site: Site) -> Policy:
             earliest_departure=on_departure.earliest_departure,
             battery=(session.api_need or {}).get("battery"),
         ),
-        priority=session.priority if session.priority is not None else token.priority if token else 0,
-        never_pause=next(choice for choice in never_pause if choice is not None),
-        car=car,
+        priority=next((each.priority for each in sayers if each.priority is not None), 0),
+        never_pause=next((each.never_pause for each in sayers if each.never_pause is not None), site.never_pause),
+        car=duty.within_limits(car) if duty else car,
     )

@@ -14,7 +14,7 @@ ADMINS_READING = r"/(keys|audit|webhooks|notifications|unknown-chargers)"
 OPERATORS_READING = r"/(driver-codes|behaviour)"
 OPERATORS_WORK = (
     r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
-    r"|/(energy|commission|priority)$"
+    r"|/(energy|commission|priority|roster)$|/vehicles/"
     r"|/(replays|curtailments|allocations|front/choice)"
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
@@ -22,6 +22,9 @@ OPERATORS_WORK = (
 # The routes that a key to another site may use. To it, a token that is not its own does not exist.
 OUTSIDERS_GET = {
     ("get", "/api/v1/sites"): 200,
+    ("put", "/api/v1/vehicles/{vehicle}"): 422,
+    ("get", "/api/v1/vehicles/{vehicle}"): 404,
+    ("delete", "/api/v1/vehicles/{vehicle}"): 404,
     ("post", "/api/v1/tokens"): 422,
     ("put", "/api/v1/tokens/{id_tag}"): 422,
     ("get", "/api/v1/tokens/{id_tag}"): 404,

@@ -57,8 +57,9 @@ function alerts(base, raised, showAll, onclick) {
   const shown = showAll ? raised : [...Map.groupBy(raised, (each) => each.kind).values()].flatMap((alike) => alike.slice(0, MOST_OF_A_KIND));
   const place = (each) => each.charger && link(`#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}`,
     each.charger, each.connector && ` / ${each.connector}`);
+  const ofVehicle = (each) => h("p.note.bad", link(`#${base}/readiness`, each.message));
   return [
-    shown.map((each) =>
+    shown.map((each) => each.kind === "vehicle_at_risk" ? ofVehicle(each) :
       h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), ": ", alertText(each.message), ".")),
     shown.length < raised.length && h("p", h("button", { onclick }, `Show all ${raised.length} alerts`)),
   ];
@@ -72,7 +73,8 @@ function tiles(base, status, plan, report, timeline) {
   const standings = new Map(plan?.cars.map((car) => [car.session, car.standing]));
   const isAsleep = (each) => status.alerts.some((alert) => alert.kind === "not_drawing" && alert.charger === each.charger && alert.connector === each.connector);
   const inDoubt = cars.filter((each) => !each.online || each.status === "faulted" || isAsleep(each) || ["refused", "unreachable", "late"].includes(standings.get(each.session))).length;
-  const outlook = [short > 0 && `${short} will be short`, inDoubt > 0 && `${inDoubt} to look at`].filter(Boolean).join(", ");
+  const missing = status.alerts.filter((each) => each.kind === "vehicle_at_risk" && !each.session).length;
+  const outlook = [short > 0 && `${short} will be short`, missing > 0 && `${missing} not plugged in`, inDoubt > 0 && `${inDoubt} to look at`].filter(Boolean).join(", ");
   const saved = hasBill && report.uncontrolled_cost > 0 ? `${number((100 * report.saving) / report.uncontrolled_cost, 0)}% of what` : "against what";
   return h("div.tiles",
     tile("Power now", kw(power), bar("Power against capacity", ["drawn", power / supply.capacity]),

@@ -12,6 +12,7 @@ const SOURCES = {
   api: "set by an operator",
   car: "reported by the car",
   driver: "from the driver",
+  vehicle: "from its roster",
   token: "the tag's default",
   learned: "learned from past sessions",
   site: "the site's default",
