@@ -50,6 +50,8 @@ TARIFF = {
 FLEET = (("taxi", (12, 20), (1, 1.5)), ("van", (30, 55), (9, 14)), ("pool", (10, 25), (3, 6)))
 
 _CHARGERS = 6
+# Each of these comes to one connector, and needs what its roster says. One more never comes.
+_VANS, _MISSING_VAN_HOURS = 4, 2
 # Its own chargers connect to it, and would not trust its certificate.
 _PLAIN = {"tls_cert": None, "tls_port": None}
 _FIRST_WAVE, _FIRST_WAVE_SECONDS, _LATER_SECONDS = 8, 2.5, 25
@@ -98,6 +100,7 @@ class _Demo:
         shown_key = "$CHARGELOOM_ADMIN_KEY" if self.is_users_key else self.key
         print(
             f"\nSite {SITE!r}: {2 * _CHARGERS} connectors of 22 kW on {CAPACITY_KW} kW, OCPP 1.6 and 2.0.1.\n"
+            f"Van {_VANS + 1} leaves soon and is not plugged in; the console's first page flags it.\n"
             f"Cars, prices and {DAYS} days of history are simulated. Times are in {ZONE}. Stop with Ctrl-C.\n"
             f"  Console:  {console}\n"
             f"  API docs: {url}/docs\n"
@@ -114,6 +117,7 @@ class _Depot:
         headers = {"Authorization": f"Bearer {key}"}
         self._api = httpx.AsyncClient(base_url=f"{url}/api/v1", headers=headers, timeout=30, trust_env=False)
         self._narrator = Narrator(ZoneInfo(ZONE), CAPACITY_KW)
+        self._rosters: dict[str, dict[str, Any]] = {}
         self._chargers = [
             VirtualCharger(
                 f"demo-{number}",
@@ -146,11 +150,21 @@ class _Depot:
                 f"/chargers/{charger.id}",
                 json={"site": SITE, "password": charger.password, "connectors": connectors},
             )
+        await self._add_vans()
         await asyncio.to_thread(announce)
         async with asyncio.TaskGroup() as tasks:
             for charger in self._chargers:
                 tasks.create_task(charger.run())
             tasks.create_task(self._traffic())
+
+    async def _add_vans(self) -> None:
+        _, energy_range, stay_range = FLEET[1]
+        stays = [*(self._random.uniform(*stay_range) for _ in range(_VANS)), _MISSING_VAN_HOURS]
+        for number, hours in enumerate(stays, 1):
+            at = self._narrator.clock((time.time() + hours * 3600) // 900 * 900)
+            trip = self._rosters[f"van-{number}"] = {"at": at, "energy_kwh": round(self._random.uniform(*energy_range))}
+            van = {"site": SITE, "name": f"Van {number}", "id_tags": [f"van-{number}"], "battery_kwh": 68}
+            await self._request("PUT", f"/vehicles/van-{number}", json=van | {"departures": [trip]})
 
     async def _traffic(self) -> None:
         outlets = [(charger, charger.station.outlet(number)) for number in (1, 2) for charger in self._chargers]
@@ -173,24 +187,36 @@ class _Depot:
 
     async def _arrive(self, charger: VirtualCharger, outlet: Outlet, count: int) -> str:
         kind, energy_range, stay_range = FLEET[(count - 1) % len(FLEET)]
-        name, energy_kwh = f"{kind}-{(count - 1) % 99 + 1}", round(self._random.uniform(*energy_range))
-        departure = (time.time() + self._random.uniform(*stay_range) * 3600) // 300 * 300
+        if kind == "van":
+            name = f"van-{(count - 1) // len(FLEET) % _VANS + 1}"
+            energy_kwh, by = self._rosters[name]["energy_kwh"], f"{self._rosters[name]['at']}, as its roster says"
+            charger.plug_in(outlet.id, Car(energy_kwh), name)
+            await _until_idle(charger)
+        else:
+            name, energy_kwh = f"{kind}-{(count - 1) % 99 + 1}", round(self._random.uniform(*energy_range))
+            departure = (time.time() + self._random.uniform(*stay_range) * 3600) // 300 * 300
+            by = self._narrator.clock(departure)
+            await self._visit(charger, outlet, name, energy_kwh, departure)
+        self._narrator.say(
+            f"{name} arrives at {charger.id}/{outlet.id} (OCPP {charger.station.version.removeprefix('ocpp')}), "
+            f"needing {energy_kwh} kWh by {by}"
+        )
+        return name
+
+    async def _visit(
+        self, charger: VirtualCharger, outlet: Outlet, name: str, energy_kwh: int, departure: float
+    ) -> None:
+        """A car that is on no roster. It says what it needs if its charger's version lets it."""
         await self._request("PUT", f"/tokens/{name}", json={"status": "accepted"})
         charger.plug_in(outlet.id, Car(energy_kwh), name)
         from_car = charger.station.version != "ocpp1.6"
         if from_car:
             charger.report_need(outlet.id, energy_kwh, departure)
-        while not charger.is_idle:
-            await asyncio.sleep(0.05)
+        await _until_idle(charger)
         if not from_car:
             active = await self._request("GET", "/sessions", params={"charger": charger.id, "active": True})
             need = {"energy_kwh": energy_kwh, "departure": datetime.fromtimestamp(departure, UTC).isoformat()}
             await self._request("PUT", f"/sessions/{active['items'][0]['id']}/need", json=need)
-        self._narrator.say(
-            f"{name} arrives at {charger.id}/{outlet.id} (OCPP {charger.station.version.removeprefix('ocpp')}), "
-            f"needing {energy_kwh} kWh by {self._narrator.clock(departure)}"
-        )
-        return name
 
     async def _fresh_plan(self) -> Any:
         while True:
@@ -198,3 +224,8 @@ class _Depot:
             if response.is_success and response.json()["up_to_date"]:
                 return response.json()
             await asyncio.sleep(0.2)
+
+
+async def _until_idle(charger: VirtualCharger) -> None:
+    while not charger.is_idle:
+        await asyncio.sleep(0.05)
