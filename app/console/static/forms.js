@@ -55,7 +55,8 @@ export function field(name, schema, value, more = {}) {
   const hint = more.hint ?? schema.description?.replaceAll("`", ""), label = h("span", title);
   const isBox = input.type === "checkbox";
   const element = h(`label.field.${isBox ? "box" : ""}`, isBox ? [input, label] : [label, input], hint && h("small", hint));
-  return { name, element, input, read, isOptional };
+  const held = () => (input.type === "checkbox" ? input.checked : input.value), atFirst = held();
+  return { name, element, input, read, isOptional, isChanged: () => held() !== atFirst };
 }
 
 // The name of something new, which becomes part of an address.
