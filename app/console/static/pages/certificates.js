@@ -2,7 +2,7 @@
 
 import { all, may, path, send } from "../api.js";
 import { fill, h, table } from "../dom.js";
-import { when } from "../format.js";
+import { day, when } from "../format.js";
 import { action, field, form, grid } from "../forms.js";
 
 const WARNING = "Revoke this certificate? A charger that uses it is cut off until it has another.";
@@ -20,7 +20,7 @@ export function certificates(route) {
     ["Serial number", (each) => h("code", each.serial)],
     ["State", stateOf],
     ["Issuer", (each) => each.issuer],
-    ["Expires", (each) => each.expires_at?.slice(0, 10)],
+    ["Expires", (each) => day(each.expires_at)],
     ["Last connected", (each) => when(each.connected_at)],
     may("admin") && ["Change", ({ serial, revoked_by }) => revoked_by !== "ca" &&
       (revoked_by ? action("Reinstate", () => change("DELETE", serial)) : action("Revoke", () => change("PUT", serial), WARNING))],
