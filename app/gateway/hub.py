@@ -14,6 +14,7 @@ from app.core.errors import OfflineError
 from app.gateway.door import Admitted, Door, refuse
 from app.gateway.frames import FrameError
 from app.gateway.greeting import Greeting
+from app.gateway.handshake import Handshake
 from app.gateway.link import NORMAL, Link
 from app.gateway.recorder import NotStoredError, Recorder
 from app.gateway.shares import Shares
@@ -98,9 +99,11 @@ class Hub:
         return await link.perform(errand.command, errand.facts, errand.seconds)
 
     async def serve(self, socket: WebSocket) -> None:
+        began = time.monotonic()
         admitted = await self._door.admit(socket)
         if admitted is None:
             return
+        handshake = Handshake(socket, admitted.subprotocol, began)
         charger_id, site_id, clock = admitted.charger_id, admitted.site_id, self._runtime.clock
         logs.context.set({"site": site_id, "charger": charger_id})
         slices.payer.set(partial(self._shares.count_long_work, charger_id))
@@ -110,17 +113,17 @@ class Hub:
         # Its leaving counts too.
         self._shares.count_site_change(charger_id, site_id, changes=2)
         try:
-            connected = await self._arrive(link, admitted)
+            connected = await self._arrive(link, admitted, handshake)
         except TimeoutError:
             await refuse(socket, 503, "too many chargers are connecting at once", headers={"Retry-After": "5"})
             return
         except (NotStoredError, FrameError) as error:
-            await refuse(socket, 503, str(error))
+            await handshake.turn_away(str(error))
             await self._say_gone(link)
             return
         site = self._add(link)
         try:
-            await socket.accept(admitted.subprotocol)
+            await handshake.accept()
             log.info("%r connected with %s", link.charger_id, link.dialect.protocol)
             await self._converse(link, site, admitted, connected)
         finally:
@@ -128,14 +131,13 @@ class Hub:
             self._remove(link, site)
             await self._say_gone(link)
 
-    async def _arrive(self, link: Link, admitted: Admitted) -> charger_events.Receipt:
+    async def _arrive(self, link: Link, admitted: Admitted, handshake: Handshake) -> charger_events.Receipt:
         """Raises TimeoutError, with nothing stored, if its turn does not come soon."""
         async with asyncio.timeout(_LONGEST_QUEUE_SECONDS):
             await self._arriving.acquire()
         try:
-            return await link.record(
-                charger_events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
-            )
+            connected = charger_events.Connected(self.id, link.id, link.dialect.protocol, admitted.password_hash)
+            return await handshake.wait_for(link.record(connected))
         finally:
             self._arriving.release()
 

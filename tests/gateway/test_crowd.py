@@ -4,7 +4,7 @@ import asyncio
 
 from websockets.exceptions import InvalidStatus
 
-from tests.harness import connect, eventually, unique
+from tests.harness import connect, unique
 from tests.wire import Wire
 
 AT_ONCE, TOO_MANY = 200, 3
@@ -34,9 +34,9 @@ async def test_chargers_whose_turn_does_not_come_are_told_to_try_again_and_nothi
         with database.transaction():
             # No connection can be stored while these rows are locked.
             database.execute("SELECT FROM chargers WHERE site_id = %s FOR UPDATE", [site])
-            dialling = asyncio.gather(*map(dial, chargers))
-            await eventually(lambda: len(refused) >= TOO_MANY)
-        await dialling
+            # The others are let in meanwhile, or they would hang up and dial again.
+            await asyncio.wait_for(asyncio.gather(*map(dial, chargers)), 100)
+        await asyncio.gather(*(each.call("Heartbeat", {}) for each in chargers if each not in refused))
         unseen = database.execute("SELECT id FROM chargers WHERE id = ANY(%s) AND first_seen_at IS NULL", [names])
         assert {name for (name,) in unseen} == {each.id for each in refused}
     assert list(refused.values()) == [(503, "5")] * TOO_MANY
