@@ -27,6 +27,7 @@ bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.tracking step latency
 	$(BIN)/python -m benchmarks.gateway
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.statements
 	$(BIN)/python -m benchmarks.console
 	$(BIN)/python -m benchmarks.neighbours
 

@@ -8,6 +8,7 @@ from app.api import (
     chargers,
     commands,
     commissioning,
+    drivers,
     generators,
     keys,
     notices,
@@ -18,6 +19,7 @@ from app.api import (
     sessions,
     setpoints,
     sites,
+    statements,
     tokens,
     vehicles,
     views,
@@ -32,6 +34,8 @@ router.include_router(chargers.unknown_router)
 router.include_router(certificates.router)
 router.include_router(views.router)
 router.include_router(vehicles.router)
+router.include_router(drivers.router)
+router.include_router(statements.router)
 router.include_router(setpoints.router)
 router.include_router(generators.router)
 router.include_router(allocations.router)

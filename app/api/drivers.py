@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from app.api.access import Id, Number, Server, Who
+from app.api.access import Id, Number, OnlyNew, Server, Who
 from app.api.exports import CsvResponse, export
 from app.api.guard import needs, router_of
 from app.operations.drivers import erasure
@@ -44,10 +44,18 @@ async def export_drivers(server: Server, caller: Who, wanted: Wanted) -> CsvResp
 
 @router.put("/drivers/{driver}", openapi_extra=needs("operator", own_sites=True))
 async def put_driver(
-    server: Server, request: Request, caller: Who, driver: Id, body: DriverBody, move_tags: Move = False
+    server: Server,
+    request: Request,
+    caller: Who,
+    driver: Id,
+    body: DriverBody,
+    move_tags: Move = False,
+    new: OnlyNew = False,
 ) -> DriverView:
     """Create or replace a driver. A tag that is left out is taken back."""
-    view = await server.database.run(drivers.put, driver, body, server.clock.now(), caller, move=move_tags)
+    view = await server.database.run(
+        drivers.put, driver, body, server.clock.now(), caller, move=move_tags, only_new=new
+    )
     _audit_at_own_site(request, caller)
     return view
 

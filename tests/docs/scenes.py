@@ -84,6 +84,16 @@ async def a_charger_connects_under_its_serial_number(reader):
 
 
 @scene
+async def three_sessions_take_place_in_march(reader):
+    """Two under the guide's tag, and then a newcomer's. The charger reports them as it would after an outage."""
+    charger = await Wire(SimpleNamespace(port=reader.ports["9000"]), CHARGER).open(headers=basic(CHARGER, PASSWORD))
+    reader.push_async_callback(charger.close)
+    for day, tag, first_wh, last_wh in ((3, TAG, 0, 20_000), (4, TAG, 20_000, 32_500), (5, "04F7D310", 32_500, 40_500)):
+        session = await charger.start(meter=first_wh, at=f"2025-03-0{day}T08:00:00Z", tag=tag)
+        await charger.stop(session, last_wh, at=f"2025-03-0{day}T12:00:00Z")
+
+
+@scene
 async def postgres_and_redis_are_running(reader):
     """The system's own, each with a password."""
     found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]

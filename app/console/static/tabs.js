@@ -11,6 +11,7 @@ import { may } from "./api.js";
 import { chargerPage } from "./pages/charger.js";
 import { chargersPage } from "./pages/chargers.js";
 import { codesPage } from "./pages/codes.js";
+import { driversPage } from "./pages/drivers.js";
 import { overviewPage } from "./pages/overview.js";
 import { pricesPage } from "./pages/prices.js";
 import { hasVehicles, readinessPage } from "./pages/readiness.js";
@@ -19,6 +20,7 @@ import { sessionPage } from "./pages/session.js";
 import { sessionsPage } from "./pages/sessions.js";
 import { settingsPage } from "./pages/settings.js";
 import { isBeingSetUp, startPage } from "./pages/start.js";
+import { statementsPage } from "./pages/statements.js";
 import { supplyPage } from "./pages/supply.js";
 import { tokensPage } from "./pages/tokens.js";
 import { vehiclePage, vehiclesPage } from "./pages/vehicles.js";
@@ -30,11 +32,13 @@ export const SITE_TABS = {
   sessions: { title: "Sessions", group: "Now", page: sessionsPage, item: sessionPage },
 
   vehicles: { title: "Vehicles", group: "Who charges", page: vehiclesPage, item: vehiclePage },
+  drivers: { title: "Drivers", group: "Who charges", page: driversPage },
   tokens: { title: "Tokens", group: "Who charges", page: tokensPage },
   codes: { title: "QR codes", group: "Who charges", page: codesPage, offered: () => may("operator") },
 
   prices: { title: "Prices", group: "Money", page: pricesPage },
   reports: { title: "Bills", group: "Money", page: reportsPage },
+  statements: { title: "Statements", group: "Money", page: statementsPage, item: statementsPage },
 
   chargers: { title: "Chargers", group: "The site", page: chargersPage, item: chargerPage },
   supply: { title: "Supply", group: "The site", page: supplyPage },

@@ -6,9 +6,10 @@ from typing import Any, cast
 from sqlalchemy import case, func, select, update
 
 from app.core.clock import Clock
-from app.live.alerts import ANNOUNCED, Alert, alerts
+from app.live.alerts import ANNOUNCED, Alert, alerts, named
 from app.live.control.accounts import load_state
 from app.operations.status import readiness
+from app.records.fleet import owners
 from app.records.sessions import closing
 from app.store import on_commit
 from app.store.db import Db, try_lock
@@ -60,8 +61,9 @@ def look(db: Db, site_id: str, lease: datetime | None, clock: Clock, alert_secon
         left = entry["since"] + (overload_seconds if alert.kind == "overload_risk" else alert_seconds) - now.timestamp()
         if left <= 0 and not entry["announced"]:
             entry["announced"] = True
+            (told,) = named([alert], owners.of_sessions(db, [alert.session] if alert.session else []))
             on_commit.publish(
-                db, cast(on_commit.Kind, f"alert.{alert.kind}"), now, site_id, alert.charger, entry["alert"]
+                db, cast(on_commit.Kind, f"alert.{alert.kind}"), now, site_id, alert.charger, told.model_dump()
             )
         waits.append(_AGAIN_SECONDS if entry["announced"] else left / clock.speed)
     for key, entry in before.items():

@@ -1,5 +1,6 @@
 """How a site stands now: what each circuit has reserved, and what needs an operator."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
@@ -8,13 +9,15 @@ from pydantic import BaseModel, Field
 
 from app.core.clock import Clock, moment
 from app.core.steps import Floats
-from app.live.alerts import Alert, alerts
+from app.live.alerts import Alert, alerts, named
 from app.live.control.accounts import SiteState, load_state
 from app.live.control.grants import accepted_amps
 from app.live.control.ledger import Account, Envelope
 from app.live.tracking.requests import in_force
 from app.operations.status import readiness
 from app.records.chargers.electrics import electrics
+from app.records.fleet import owners
+from app.records.fleet.owners import NOBODY, Owner
 from app.records.sessions.stages import Stage, stage
 from app.records.sites.lookup import get_site
 from app.records.tariffs.billing import Peak
@@ -45,6 +48,9 @@ class ConnectorState(BaseModel):
     limit_amps: float | None = Field(description="What its charger last accepted for the present car.")
     reserved_amps: float
     stage: Stage = Field(Stage.FREE, description="Where it is in the connector's state machine.")
+    name: str | None = Field(None, description="Its session's driver's, or else its vehicle's.")
+    driver: str | None = None
+    vehicle: str | None = None
 
 
 class SiteStatus(BaseModel):
@@ -67,6 +73,7 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
     ledger, now = state.ledger, moment(state.ledger.now)
     peak = load_costs(db, site, ledger.now, ledger.now + 1).peaks[0]
     drawn = sum((_drawn(state, account) for account in ledger.accounts), np.zeros(len(ledger.bounds)))
+    owned = owners.of_sessions(db, [session.id for session in state.sessions.values() if session.id_tag])
     return SiteStatus(
         site=site_id,
         time=now,
@@ -88,8 +95,8 @@ def read(db: Db, site_id: str, clock: Clock) -> SiteStatus:
             )
             for row, bound in enumerate(ledger.bounds)
         ],
-        connectors=[_connector(state, *each) for each in zip(ledger.accounts, ledger.envelopes, strict=True)],
-        alerts=alerts(state, readiness.alerts(readiness.read(db, site_id, now), site)),
+        connectors=[_connector(state, *each, owned) for each in zip(ledger.accounts, ledger.envelopes, strict=True)],
+        alerts=named(alerts(state, readiness.alerts(readiness.read(db, site_id, now), site)), owned),
     )
 
 
@@ -103,8 +110,9 @@ def _drawn(state: SiteState, account: Account) -> Floats:
     return np.array([weight * amps for weight in (account.session or account).weights])
 
 
-def _connector(state: SiteState, account: Account, envelope: Envelope) -> ConnectorState:
+def _connector(state: SiteState, account: Account, envelope: Envelope, owned: Mapping[int, Owner]) -> ConnectorState:
     session, status = state.sessions[account.session.id] if account.session else None, state.place(account)[1].status
+    owner = owned.get(session.id, NOBODY) if session else NOBODY
     return ConnectorState(
         charger=account.charger_id,
         connector=account.connector_id,
@@ -118,6 +126,9 @@ def _connector(state: SiteState, account: Account, envelope: Envelope) -> Connec
         reserved_amps=round(max(envelope.any_car[0], envelope.this_car[0], account.floor_amps), 3)
         * any(account.weights),
         stage=stage(state.place(account)[1], session),
+        name=owner.name,
+        driver=owner.driver,
+        vehicle=owner.vehicle,
     )
 
 

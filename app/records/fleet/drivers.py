@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 from sqlalchemy import ARRAY, ColumnElement, Text, any_, func, literal, or_, select, update
 
 from app.core import values
-from app.core.errors import ForbiddenError, InvalidError, NotFoundError
+from app.core.errors import ExistsError, ForbiddenError, InvalidError, NotFoundError
 from app.core.values import Body, Name
 from app.records.access import token_sites, tokens
 from app.records.access.callers import Caller
@@ -56,7 +56,16 @@ def is_known_at(site_id: str) -> ColumnElement[bool]:
     return or_(Driver.sites.is_(None), any_(Driver.sites) == site_id)
 
 
-def put(db: Db, driver_id: str, body: DriverBody, now: datetime, caller: Caller, *, move: bool = False) -> DriverView:
+def put(
+    db: Db,
+    driver_id: str,
+    body: DriverBody,
+    now: datetime,
+    caller: Caller,
+    *,
+    move: bool = False,
+    only_new: bool = False,
+) -> DriverView:
     """A driver who was deleted comes back, with their past."""
     if driver_id.startswith(ERASED):
         raise InvalidError(f"an id that starts with {ERASED!r} is kept for drivers whose data has been erased")
@@ -64,6 +73,8 @@ def put(db: Db, driver_id: str, body: DriverBody, now: datetime, caller: Caller,
     driver = db.get(Driver, driver_id)
     if driver is not None and not token_sites.is_own(caller, driver):
         raise ForbiddenError(f"key {caller.name!r} may not use this id; choose another")
+    if driver is not None and only_new:
+        raise ExistsError("a driver has, or has had, that id; choose another, or edit that one")
     if driver is not None and "sites" not in body.model_fields_set:
         sites = driver.sites
     else:

@@ -11,10 +11,11 @@ OPEN = {"/healthz", "/readyz"}
 ROLES = ["viewer", "operator", "admin"]
 # What a viewer may not read, and all that an operator may change. Everything else is an admin's.
 ADMINS_READING = r"/(keys|audit|webhooks|notifications|unknown-chargers)"
-OPERATORS_READING = r"/(driver-codes|behaviour)"
+OPERATORS_READING = r"/(driver-codes|behaviour)|/drivers/.*/export"
 OPERATORS_WORK = (
     r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
     r"|/(energy|commission|priority|roster)$|/vehicles/"
+    r"|/drivers/{driver}$|/(driver-tariff|give)$"
     r"|/(replays|curtailments|allocations|front/choice)"
     r"|/commands/(start|stop|reset|unlock|availability|trigger|clear-cache|get-configuration|composite-schedule"
     r"|local-list-version|send-local-list|reserve|cancel-reservation)$"
@@ -25,6 +26,11 @@ OUTSIDERS_GET = {
     ("put", "/api/v1/vehicles/{vehicle}"): 422,
     ("get", "/api/v1/vehicles/{vehicle}"): 404,
     ("delete", "/api/v1/vehicles/{vehicle}"): 404,
+    ("put", "/api/v1/drivers/{driver}"): 422,
+    ("get", "/api/v1/drivers/{driver}"): 404,
+    ("delete", "/api/v1/drivers/{driver}"): 404,
+    ("get", "/api/v1/drivers/{driver}/export"): 404,
+    ("post", "/api/v1/drivers/{driver}/erase"): 404,
     ("post", "/api/v1/tokens"): 422,
     ("put", "/api/v1/tokens/{id_tag}"): 422,
     ("get", "/api/v1/tokens/{id_tag}"): 404,
@@ -76,7 +82,8 @@ async def test_every_route_refuses_no_key_a_lesser_role_and_another_sites_key(ap
                 assert response.status_code == OUTSIDERS_GET.get((method, template), 403), (method, path)
             if method == "get" and "{" not in template and not path.endswith("stream"):
                 assert not re.search(f"{charger.site}|{charger.id}", (await send("outsider")).text), path
-                assert (await send(role)).status_code == 200, path
+                needed = {"site": charger.site} if "/statements" in path else {}
+                assert (await send(role, params=needed)).status_code == 200, path
             walked += 1
     assert walked > 90
     assert (await api.ok("GET", f"/chargers/{charger.id}"))["site"] == charger.site

@@ -7,6 +7,7 @@ import { alertText } from "../errors.js";
 import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
 import { tradeOff } from "./front.js";
 import { queue } from "./queue.js";
+import { seenTags } from "./seen-tags.js";
 import { following, TRAIL_MS } from "./setpoint.js";
 import { isBeingSetUp } from "./start.js";
 
@@ -16,6 +17,7 @@ const STATES = { available: "Free", occupied: "Plugged in", paused_by_charger: "
 
 export async function overviewPage(context) {
   const { site, base } = context, root = h("div"), isNew = await isBeingSetUp(context);
+  const refused = seenTags(context, { most: 3, isWanted: (each) => each.status !== "accepted" });
   let slow, slowAt = 0, slowKey, allAlerts = false, trail = [], frontCard, frontKey, draw;
   await live(context, async () => {
     const isDue = Date.now() - slowAt > SLOW_MS;
@@ -24,6 +26,7 @@ export async function overviewPage(context) {
       getOrNull(`${base}/plan`),
       get(`${base}/allocations`, { open: true }),
       isDue && Promise.all([get(`${base}/timeline`), get(`${base}/reports`, { limit: 1 })]),
+      may("operator") && refused.draw(),
     ]);
     if (fresh) [slow, slowAt] = [fresh, Date.now()];
     // The chart must not lag behind the alerts and the capacity that are shown beside it.
@@ -49,7 +52,7 @@ export async function overviewPage(context) {
       h("div.pair", card("Circuits and phases", circuits(status)), card("The last 24 hours", past(site, status, timeline))));
     draw();
   });
-  return [h("div.line", h("h1", "Overview"), h("span.gap"), h("span.quiet", `Live. Times are in ${site.timezone}.`)), root];
+  return [h("div.line", h("h1", "Overview"), h("span.gap"), h("span.quiet", `Live. Times are in ${site.timezone}.`)), may("operator") && refused.element, root];
 }
 
 // They come worst first. The worst few of every kind are shown, so that many of one kind hide no other.
@@ -60,7 +63,7 @@ function alerts(base, raised, showAll, onclick) {
   const ofVehicle = (each) => h("p.note.bad", link(`#${base}/readiness`, each.message));
   return [
     shown.map((each) => each.kind === "vehicle_at_risk" ? ofVehicle(each) :
-      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), ": ", alertText(each.message), ".")),
+      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), each.name && ` (${each.name})`, ": ", alertText(each.message), ".")),
     shown.length < raised.length && h("p", h("button", { onclick }, `Show all ${raised.length} alerts`)),
   ];
 }
@@ -119,7 +122,7 @@ function held({ capacity_kw, held_kw }, from, to) {
 
 function planned(base, status, plan, timeline) {
   const from = Date.parse(status.time), to = from + DAY;
-  const names = new Map(status.connectors.map((each) => [each.session, each.id_tag || `${each.charger} / ${each.connector}`]));
+  const names = new Map(status.connectors.map((each) => [each.session, each.name || each.id_tag || `${each.charger} / ${each.connector}`]));
   const series = plan ? stack(plan, from, to, names) : [], cars = series.filter((each) => names.has(each.session));
   const planEnds = Math.max(from, plan?.slots.length ? Date.parse(plan.slots.at(-1).end) : from), heldKw = timeline.held_kw[0].value;
   if (timeline.other_load_kw.some((each) => each.value)) series.unshift(area(stepped(timeline.other_load_kw, planEnds, to), { kind: "other", name: "Other load" }));
@@ -155,7 +158,7 @@ function connectors(base, status, plan) {
     if (!each.online) [kind, state] = ["offline", "Offline"];
     return h(`a.connector.${kind}`, { href: `#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}` },
       h("strong", `${each.charger} / ${each.connector}`), h("span", state),
-      each.session && !isDense && h("small", each.id_tag, car && `${each.id_tag ? ": " : ""}${number(each.energy_kwh, 0)} of ${number(car.need.energy_kwh, 0)} kWh`),
+      each.session && !isDense && h("small", each.name ?? each.id_tag, car && `${each.id_tag ? ": " : ""}${number(each.energy_kwh, 0)} of ${number(car.need.energy_kwh, 0)} kWh`),
       car && bar("Energy so far", ["drawn", each.energy_kwh / car.need.energy_kwh]));
   }));
 }

@@ -11,7 +11,7 @@ function standing(each) {
 }
 
 export const queue = (base, allocations) => table([
-  ["Tag", (each) => each.request.id_tag],
+  ["Who", (each) => each.name ?? each.request.id_tag],
   ["State", standing],
   ["Connector", (each) => each.charger && `${each.charger} / ${each.connector}`],
   ["Wants", ({ request }) => `${words(request.kind)}, ${number(request.soc_percent, 0)}% to ${number(request.target_soc_percent, 0)}%`],

@@ -42,6 +42,8 @@ function summaryOf(base, { session, ...progress }) {
   const need = session.need;
   return facts([
     ["Connector", link(`#${base}${path`/chargers/${session.charger}`}`, `${session.charger} / ${session.connector ?? "?"}`)],
+    ["Driver", session.driver && [session.name, session.department && ` (${session.department})`]],
+    ["Vehicle", session.driver ? session.vehicle : session.name],
     ["Tag", session.id_tag],
     ["Started", when(session.started_at)],
     ["Ended", session.ended_at && `${when(session.ended_at)} (${session.end_reason}${session.end_inferred ? ", deduced" : ""})`],

@@ -1,6 +1,6 @@
 // Drivers' tags and PINs, and the sites at which each holds.
 
-import { get, getOrNull, may, me, path, query, schemas, send } from "../api.js";
+import { all, get, getOrNull, may, me, path, query, schemas, send } from "../api.js";
 import { card, fill, fold, h, table } from "../dom.js";
 import { when, words } from "../format.js";
 import { action, field, fields, form, grid, paged, values } from "../forms.js";
@@ -16,25 +16,27 @@ function tagOf({ id_tag }) {
 }
 
 // `read` gives null for every site, which only a key to all of them can choose.
-function siteChoice(sites, chosen) {
+export function siteChoice(sites, chosen, legend = "Holds at") {
   const box = (label, checked) => field("sites", { type: "boolean" }, checked, { label });
   const every = !me.sites && box("Every site", chosen === null), boxes = sites.map(({ id }) => [id, box(id, Boolean(chosen?.includes(id)))]);
   const draw = () => boxes.forEach(([, each]) => (each.input.disabled = Boolean(every && every.read())));
   if (every) every.input.addEventListener("change", draw);
   draw();
   return {
-    element: h("fieldset", h("legend", "Holds at"), h("div.actions", every && every.element, boxes.map(([, each]) => each.element))),
+    element: h("fieldset", h("legend", legend), h("div.actions", every && every.element, boxes.map(([, each]) => each.element))),
     read: () => (every && every.read() ? null : boxes.filter(([, each]) => each.read()).map(([id]) => id)),
   };
 }
 
 export async function tokensPage({ site, sites }) {
   const { TokenBody } = await schemas(), editor = h("div"), adding = fold("Add or change a token", false, editor);
+  const holders = [...(await all("/vehicles")), ...(await all("/drivers"))];
+  const names = new Map(holders.flatMap((each) => each.id_tags.map((tag) => [tag.toLowerCase(), each.name ?? each.id])));
   const search = field("q", { type: "string" }, "", { label: "Tag or name", type: "search" });
   const here = field("here", { type: "boolean" }, false, { label: `Only those that hold at ${site.id}` });
   const columns = [
     ["Tag", tagOf],
-    ["Name", (each) => each.name],
+    ["Name", (each) => names.get(each.id_tag.toLowerCase()) ?? each.name],
     ["Status", (each) => words(each.status === "accepted" && Date.parse(each.expires_at) < Date.now() ? "expired" : each.status)],
     ["Sites", (each) => (each.sites ? each.sites.join(", ") || "None" : "Every site")],
     ["Group", (each) => each.group],
