@@ -13,6 +13,7 @@ from app.api import (
     keys,
     notices,
     notifications,
+    people,
     plans,
     prices,
     replays,
@@ -41,3 +42,4 @@ router.include_router(generators.router)
 router.include_router(allocations.router)
 router.include_router(commissioning.router)
 router.include_router(notifications.router)
+router.include_router(people.router)

@@ -105,7 +105,7 @@ class Guarded(APIRoute):
     async def _serve(self, request: Request, handle: Handler) -> Response:
         # FastAPI reads a body before it runs any check of its own; a caller with no key should learn nothing.
         caller = request.state.caller = await identify(request)
-        logs.context.set({"key": caller.name})
+        logs.context.set({"person" if caller.is_person else "key": caller.name})
         database, audited, subject = (await runtime_of(request)).database, self._rules["x-audited"], _Subject()
         if self._rules["x-sites"] != "all" and (audited or caller.sites is not None):
             subject = await database.run(_subject, request.path_params)
@@ -125,9 +125,7 @@ class Guarded(APIRoute):
             caller.check_site(None)
         elif self._rules["x-sites"] == "one" and not caller.sees(subject.site_id):
             # Saying which it is would tell a caller the names in other sites.
-            raise ForbiddenError(
-                f"key {caller.name!r} is limited to {', '.join(caller.sites or ())}, and this is not there"
-            )
+            raise ForbiddenError(f"{caller.limits}, and this is not there")
 
 
 def _subject(db: Db, named: dict[str, str]) -> _Subject:
@@ -150,8 +148,9 @@ def _audit(
     if text and unlogged:
         text = without_fields(text, unlogged)
     path = _audited_path(db, request)
+    place = subject.site_id, subject.charger_id
     return audit.begin(
-        db, caller.name, address_of(request), request.method, path, subject.site_id, subject.charger_id, text
+        db, caller.name, address_of(request), request.method, path, *place, text, is_person=caller.is_person
     )
 
 

@@ -7,7 +7,7 @@ from starlette.requests import HTTPConnection
 
 from app.core import metrics
 from app.operations.runtime import Runtime
-from app.records.access import keys, sign_ins
+from app.records.access import keys, passwords, people, sign_ins
 from app.records.access.callers import Caller
 from app.records.access.proxies import address_of
 from app.records.access.throttle import network_of
@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 COOKIE = "chargeloom"
 CSRF_HEADER = "X-CSRF-Token"
+
+_LONGEST_NAME = 254
 
 
 async def identify(connection: HTTPConnection) -> Caller:
@@ -53,6 +55,29 @@ async def check_key(connection: HTTPConnection, key: str) -> Caller:
     if wait:
         raise HTTPException(429, f"too many wrong keys; try again in {wait} s", headers={"Retry-After": str(wait)})
     raise _unauthorized("the key is not valid")
+
+
+async def check_password(connection: HTTPConnection, name: str, password: str) -> tuple[str, str] | None:
+    """The person's key and the hash that it matched, or None if either is wrong."""
+    server: Runtime = connection.app.state.runtime
+    guesses, network = server.sign_in_guesses, network_of(address_of(connection))
+    person_key, stored = await server.database.run(people.password_of, name)
+    secret, of_one = f"{person_key}\0{password}".encode(errors="replace"), (network, person_key[:_LONGEST_NAME])
+    # A password that has worked from an address is let through there, as a key is. But a password can be guessed, so
+    # tries at one name are limited with no such exception.
+    wait = guesses.attempt(of_one, secret) or guesses.attempt(network, secret)
+    if not wait:
+        if await passwords.matches(password, stored) and stored is not None:
+            guesses.forgive(of_one, secret)
+            guesses.passed(network, secret)
+            return person_key, stored
+        wait = guesses.failed(network, secret)
+        # The name is left out, as people type their passwords there.
+        log.warning("refused a password from %r", address_of(connection))
+    metrics.REFUSALS.labels("person").inc()
+    if wait:
+        raise HTTPException(429, f"too many wrong passwords; try again in {wait} s", {"Retry-After": str(wait)})
+    return None
 
 
 async def _holder(server: Runtime, key: str) -> Caller | None:

@@ -23,6 +23,7 @@ class Me(BaseModel):
     name: str
     role: Role
     sites: list[str] | None
+    is_person: bool = False
 
 
 @router.get("/me", openapi_extra=needs(own_sites=True))

@@ -14,7 +14,8 @@ def back_up(file: Path, data_dir: Path | None) -> None:
         raise StartupError(f"there is no database in {folder}; give --data-dir, or set CHARGELOOM_DATABASE_URL")
     with stack.database(settings, folder, beside_serve=True) as url:
         backup.back_up(url, file)
-    print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB). It holds webhook secrets and drivers' tags.")
+    holds = "the secrets of webhooks and notifications, and drivers' tags"
+    print(f"Wrote {file} ({file.stat().st_size / 1e6:.1f} MB). It holds {holds}.")
 
 
 def restore(file: Path, data_dir: Path | None) -> None:

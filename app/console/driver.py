@@ -13,6 +13,7 @@ from app.api.access import Server
 from app.console import pages, phones
 from app.core.errors import InvalidError, NotFoundError, UserError
 from app.operations.drivers import claims, codes, troubles, wishes
+from app.operations.notifications import post, reminders
 from app.operations.runtime import Runtime
 from app.operations.status import progress
 from app.operations.status.reasons import clock
@@ -57,6 +58,12 @@ def _act(db: Db, code: str, phone: str, form: Mapping[str, str], address: str, n
         refusal = claims.claim(db, scan, phone, form.get("tag", ""))
     if action == "contest":
         claims.contest(db, scan)
+        if scan.session is not None:
+            reminders.cancel(db, scan.session)
+    elif action == "mail":
+        reminders.ask(db, wishes.own_session(scan), form.get("email", ""), post.CLOCK.now())
+    elif action == "no-mail":
+        reminders.cancel(db, wishes.own_session(scan))
     elif action == "need":
         _set_need(db, scan, form, now)
     elif action in ("now", "smart"):
@@ -96,6 +103,8 @@ async def _page(
     if typed and typed.get("do") == "need":
         shown |= {name: typed[name] for name in _NEED_FIELDS if name in typed} | {"gives": "give" in typed}
         shown["unit"] = "percent" if wishes.is_level(typed.get("energy", ""), typed.get("unit", "")) else "kwh"
+    if typed and typed.get("do") == "mail":
+        shown["email"] = typed.get("email", "")
     return phones.render(request, phone, "driver.html", status, error=error, **shown)
 
 
@@ -130,6 +139,7 @@ def _shown(db: Db, code: str, phone: str, now: datetime) -> dict[str, Any]:
         "gives": bool(need.battery and need.battery.discharge),
         "floor": f"{need.battery.min_soc_percent if need.battery else wishes.USUAL_FLOOR_PERCENT:g}",
         "is_fixed": wishes.is_set_by_the_site(scan.session),
+        "reminder": reminders.offered(db, scan.session),
         "charge_now": scan.session.charge_now,
         "may_charge_now": scan.site.driver_charge_now,
     }

@@ -1,5 +1,6 @@
 """Settings from the environment."""
 
+import re
 from ipaddress import IPv4Network, IPv6Network
 from typing import Annotated, Literal, Self
 
@@ -44,6 +45,12 @@ class Settings(BaseSettings):
     tls_port: int | None = Field(None, ge=0, le=65_535)
     trusted_proxies: Networks = ()
 
+    oidc_issuer: str | None = None
+    oidc_client_id: str | None = None
+    oidc_client_secret: SecretStr | None = None
+    oidc_name: str = "your organisation"
+    oidc_trust_email: bool = False
+
     webhook_networks: Networks = ()
     alert_seconds: float = Field(30, ge=0, le=86_400)
     log_format: Literal["text", "json"] = "text"
@@ -60,6 +67,21 @@ class Settings(BaseSettings):
         if self.tls_cert is None and (self.tls_key is not None or self.tls_port is not None):
             raise ValueError(f"{PREFIX}TLS_KEY and {PREFIX}TLS_PORT need {PREFIX}TLS_CERT")
         return self
+
+    @model_validator(mode="after")
+    def _provider_is_whole(self) -> Self:
+        if (self.oidc_issuer is None) != (self.oidc_client_id is None):
+            raise ValueError(f"{PREFIX}OIDC_ISSUER and {PREFIX}OIDC_CLIENT_ID need each other")
+        return self
+
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _is_encrypted(cls, url: str | None) -> str | None:
+        if url and not re.fullmatch(
+            r"(https://[^/\s]+|http://(localhost|127\.0\.0\.1|\[::1])(:\d+)?)(/[^\s?#]*)?", url
+        ):
+            raise ValueError("must be an https URL, such as https://id.example.com/realms/staff")
+        return url
 
     @field_validator("database_url")
     @classmethod

@@ -1,5 +1,6 @@
 """Field types shared by everything an operator can send."""
 
+import re
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -47,6 +48,13 @@ def is_name(text: str) -> bool:
     return 0 < len(text) <= _LONGEST_NAME and text.isprintable() and text == text.strip()
 
 
+def check_mail_address(text: str) -> str:
+    """One plain address, with nothing that a mail header or a list of addresses would read as more."""
+    if not re.fullmatch(r"[\w+'-]+(\.[\w+'-]+)*@([a-z0-9-]+\.)+[a-z0-9-]{2,}", text, re.ASCII | re.IGNORECASE):
+        raise ValueError("is not a mail address, such as name@example.com")
+    return text
+
+
 def _in_range(time: datetime) -> datetime:
     if not 2000 <= time.year < 2200:
         raise ValueError("must be in the years 2000 to 2199")
@@ -56,6 +64,7 @@ def _in_range(time: datetime) -> datetime:
 Name = Annotated[str, Field(min_length=1, max_length=_LONGEST_NAME), AfterValidator(_printable)]
 Text = Annotated[str, Field(max_length=300), AfterValidator(lambda text: "".join(filter(str.isprintable, text)))]
 Url = Annotated[str, Field(max_length=512, pattern=r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]+$")]
+MailAddress = Annotated[str, Field(max_length=254), AfterValidator(check_mail_address)]
 Zone = Annotated[str, AfterValidator(check_zone)]
 Moment = Annotated[AwareDatetime, AfterValidator(_in_range)]
 Amount = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]

@@ -3,11 +3,23 @@ import shutil
 import pytest
 from playwright.async_api import async_playwright, expect
 
-from tests.harness import unavailable
+from tests.harness import unavailable, unique
 
 PHONE, DESKTOP = {"width": 390, "height": 844}, {"width": 1280, "height": 900}
 
 expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+def person(api):
+    """Adds people, as in `await browse(person=await person("operator", sites=[site]))`."""
+
+    async def add(role="admin", **more):
+        name, password = unique(role), "a few unrelated words"
+        await api.ok("PUT", f"/people/{name}", {"role": role, "password": password, **more})
+        return name, password
+
+    return add
 
 
 @pytest.fixture
@@ -18,7 +30,9 @@ async def browse(server):
         unavailable("Chromium on the PATH")
     faults = []
 
-    async def open_page(path="/", *, phone=False, key=None, locale="en-GB", **more):
+    async def open_page(path="/", *, phone=False, key=None, person=None, elsewhere=None, locale="en-GB", **more):
+        """It signs in with a `key`, or as a `person`: a name and a password. It may also visit `elsewhere`."""
+        allowed = (server.url, "data:", *([elsewhere] if elsewhere else []))
         # The browser's zone is neither UTC nor any test site's.
         context = await browser.new_context(
             viewport=PHONE if phone else DESKTOP, timezone_id="America/Lima", locale=locale, **more
@@ -27,10 +41,14 @@ async def browse(server):
         page = await context.new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda said: "Content Security Policy" in said.text and faults.append(said.text))
-        page.on("request", lambda sent: sent.url.startswith((server.url, "data:")) or faults.append(sent.url))
+        page.on("request", lambda sent: sent.url.startswith(allowed) or faults.append(sent.url))
         await page.goto(server.url + path)
         if key:
             await page.get_by_label("API key").fill(key)
+        if person:
+            await page.get_by_label("User name").fill(person[0])
+            await page.get_by_label("Password").fill(person[1])
+        if key or person:
             await page.keyboard.press("Enter")
             await expect(page.get_by_role("button", name="Sign out")).to_be_visible()
         return page

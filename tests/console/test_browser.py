@@ -36,9 +36,11 @@ async def go(page, tab):
 
 async def test_an_operator_sets_up_a_site_from_nothing_and_sees_a_car_arrive(api, server, browse):
     page, site, name, tag = await browse("/#/new-site"), unique("dépôt #"), unique("bay"), unique("tag")
-    await enter(page, "Sign in", key="not the key")
+    await page.get_by_label("API key").fill("not the key")
+    await page.keyboard.press("Enter")
     await expect(page.get_by_role("alert")).to_have_text("the key is not valid")
-    await enter(page, "Sign in", key=KEY)
+    await page.get_by_label("API key").fill(KEY)
+    await page.keyboard.press("Enter")
     await enter(page, "Create the site", id=site, timezone="Asia/Nowhere", capacity_kw=22.08)
     await expect(page.get_by_role("alert").last).to_contain_text("is not a time zone")
     await enter(page, "Create the site", timezone=TOKYO.key)

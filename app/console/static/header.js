@@ -1,6 +1,6 @@
 // The top of every page: where one is, and the tabs. On a phone they fold into a menu.
 
-import { me, request } from "./api.js";
+import { may, me, request } from "./api.js";
 import { fill, h, link } from "./dom.js";
 import { action } from "./forms.js";
 
@@ -25,7 +25,7 @@ export function header({ place, tabs, hasAdministration }) {
     brand(), place && h("strong.site", place), h("span.gap"),
     h("div.elsewhere", folding,
       h("span.who", me.name === me.role ? me.name : `${me.name} (${me.role})`),
-      hasAdministration && link("#/admin/", "Administration"), link("/docs", "API"), h("theme-choice")),
+      hasAdministration && link("#/admin/", may("admin") ? "Administration" : "Your password"), link("/docs", "API"), h("theme-choice")),
     action("Sign out", signOut), menu,
     tabs.length > 0 && h("nav", { "aria-label": place, ...folding }, groups.map(([title, members]) => h("div", title && h("small", title), members.map(tab))))));
   unfold(top.classList.contains("open"));

@@ -7,7 +7,11 @@
 //   offered  Whether the tab is shown. It is given { site, base }, and may be async. Always, unless given.
 //   first    Whether a site opens on this tab, asked in the same way. The first tab to say so is chosen.
 
-import { may } from "./api.js";
+import { may, me } from "./api.js";
+import { auditPage, keysPage } from "./pages/admin/keys.js";
+import { notificationPage, notificationsPage } from "./pages/admin/notifications.js";
+import { passwordPage, peoplePage, personPage } from "./pages/admin/people.js";
+import { webhookPage, webhooksPage } from "./pages/admin/webhooks.js";
 import { chargerPage } from "./pages/charger.js";
 import { chargersPage } from "./pages/chargers.js";
 import { codesPage } from "./pages/codes.js";
@@ -46,6 +50,16 @@ export const SITE_TABS = {
   start: { title: "Get started", group: "The site", page: startPage, offered: (where) => may("admin") && isBeingSetUp(where) },
 };
 
+const runsTheServer = () => may("admin") && !me.sites;
+
 // At #/admin/<tab>: what belongs to the whole server. The section is linked once any of its tabs is offered.
 export const ADMIN_TABS = {
+  people: { title: "People", group: "Who may do what", page: peoplePage, item: personPage, offered: runsTheServer },
+  keys: { title: "Keys", group: "Who may do what", page: keysPage, offered: runsTheServer },
+  audit: { title: "Audit log", group: "Who may do what", page: auditPage, offered: () => may("admin") },
+
+  notifications: { title: "Notifications", group: "Who is told", page: notificationsPage, item: notificationPage, offered: runsTheServer },
+  webhooks: { title: "Webhooks", group: "Who is told", page: webhooksPage, item: webhookPage, offered: runsTheServer },
+
+  password: { title: "Your password", group: "You", page: passwordPage, offered: () => me.has_password },
 };

@@ -69,7 +69,7 @@ def set_need(
 
     With a `battery`, `energy` is the level to reach, in percent.
     """
-    session = _own(visit)
+    session = own_session(visit)
     if is_set_by_the_site(session):
         raise ConflictError("The site has set what this car needs. Ask there to change it.")
     if battery is None:
@@ -130,7 +130,7 @@ def may_give(visit: Scan) -> bool:
 
 
 def set_charge_now(db: Db, visit: Scan, *, wanted: bool) -> None:
-    session = _own(visit)
+    session = own_session(visit)
     if wanted and not visit.site.driver_charge_now:
         raise ForbiddenError("This site does not offer charging now.")
     if session.charge_now != "operator":
@@ -143,7 +143,7 @@ def is_set_by_the_site(session: Session) -> bool:
     return bool(session.api_need) and not (session.api_need or {}).get("by_driver") and session.corrected_need is None
 
 
-def _own(visit: Scan) -> Session:
+def own_session(visit: Scan) -> Session:
     if visit.session is None or visit.state != "mine":
         raise ForbiddenError("This is not a session that you have opened.")
     return visit.session

@@ -26,6 +26,8 @@ RETRY_SECONDS = (5, 30, 120, 300, 600, 1800, 3600, 7200, 14_400, 28_800, 28_800)
 _LEASE = timedelta(seconds=2 * LONGEST_SECONDS)
 _MOST_AT_ONCE = 200
 _MOST_LINES = 1000
+# News of a car is soon stale.
+_MOST_ATTEMPTS_FOR_DRIVERS = 6
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Claimed:
     title: str
     body: str
     reached: list[str]
+    recipient: str | None
 
 
 def with_news(db: Db, now: datetime) -> Sequence[str]:
@@ -93,16 +96,32 @@ def _post(db: Db, notification: Notification, lines: list[Line], now: datetime, 
     letter.retries_left = len(RETRY_SECONDS)
 
 
+def write_to_driver(db: Db, notification_id: str, address: str, title: str, body: str, now: datetime) -> None:
+    letter = Letter(notification_id=notification_id, recipient=address, title=title, body=body, lines=[])
+    letter.created_at, letter.next_at, letter.retries_left = now, now, len(RETRY_SECONDS)
+    db.add(letter)
+
+
 def claim(db: Db, now: datetime, busy: Collection[str]) -> Claimed | None:
-    """The letter that has been due the longest, of a notification that this process is not sending for."""
+    """The one that has been due longest, of a notification that this process is not sending for. Drivers wait."""
     due = select(Letter).where(Letter.next_at <= now, Letter.notification_id.not_in(busy))
     due = due.where(or_(Letter.leased_until.is_(None), Letter.leased_until <= now))
-    letter = db.scalar(due.order_by(Letter.next_at, Letter.id).limit(1).with_for_update(skip_locked=True))
+    due = due.order_by(Letter.recipient.is_not(None), Letter.next_at, Letter.id)
+    letter = db.scalar(due.limit(1).with_for_update(skip_locked=True))
     if letter is None:
         return None
     letter.attempts, letter.leased_until = letter.attempts + 1, now + _LEASE
     url = db.get_one(Notification, letter.notification_id).url
-    return Claimed(letter.id, letter.notification_id, letter.attempts, url, letter.title, letter.body, letter.reached)
+    return Claimed(
+        letter.id,
+        letter.notification_id,
+        letter.attempts,
+        url,
+        letter.title,
+        letter.body,
+        letter.reached,
+        letter.recipient,
+    )
 
 
 def record(db: Db, claimed: Claimed, outcome: Outcome, now: datetime) -> None:
@@ -110,10 +129,13 @@ def record(db: Db, claimed: Claimed, outcome: Outcome, now: datetime) -> None:
     if letter is None or letter.attempts != claimed.attempt:
         return
     letter.last_error, letter.reached, letter.leased_until = outcome.error, outcome.reached, None
+    is_stale = claimed.recipient is not None and letter.attempts >= _MOST_ATTEMPTS_FOR_DRIVERS
     if outcome.error is None:
         letter.delivered_at, letter.next_at = now, None
-    elif letter.retries_left and letter.next_at is not None:
+    elif letter.retries_left and letter.next_at is not None and not is_stale:
         letter.next_at = now + timedelta(seconds=RETRY_SECONDS[-letter.retries_left])
         letter.retries_left -= 1
     else:
         letter.next_at = None
+    if letter.next_at is None:
+        letter.recipient = None

@@ -6,7 +6,7 @@ import logging
 from app.core import metrics
 from app.core.clock import Clock
 from app.core.settings import Settings
-from app.operations.notifications import letters, sending
+from app.operations.notifications import letters, reminders, sending
 from app.operations.notifications.letters import Claimed
 from app.store.db import UNAVAILABLE, Database
 
@@ -31,6 +31,8 @@ class Post:
     async def sweep(self) -> None:
         for notification_id in await self._database.run(letters.with_news, self._clock.now()):
             await self._database.run(letters.write, notification_id, self._clock.now(), self._settings.public_url)
+        settings = self._settings
+        await self._database.run(reminders.look, self._clock.now(), settings.clock, settings.alert_seconds)
         # One letter at a time for each notification, so that a slow server holds up no other.
         self._errands = {name: task for name, task in self._errands.items() if not task.done()}
         while len(self._errands) < sending.AT_ONCE and (
@@ -41,7 +43,12 @@ class Post:
     async def _deliver(self, letter: Claimed) -> None:
         networks = self._settings.webhook_networks
         job = sending.Job(
-            url=letter.url, networks=networks, title=letter.title, body=letter.body, reached=letter.reached
+            url=letter.url,
+            networks=networks,
+            title=letter.title,
+            body=letter.body,
+            reached=letter.reached,
+            recipient=letter.recipient,
         )
         outcome = await sending.send(job)
         metrics.LETTERS.labels("failed" if outcome.error else "delivered").inc()

@@ -114,17 +114,20 @@ def _send(service: Service, plugin: Any, job: Job, heard: BufferingHandler) -> O
     """To each recipient apart, so that one who cannot be reached does not make the others get it again."""
     title = job.title if service is MAIL or not job.body.startswith(job.title) else ""
     reached, errors, post = list(job.reached), [], apprise.Apprise(plugin, asset=plugin.asset)
-    for recipient in _recipients(service, plugin) or [None]:
-        if str(recipient) in reached:
+    if job.recipient and service is not MAIL:
+        return Outcome(error="it no longer sends mail")
+    recipients: list[Any] = [(False, job.recipient)] if job.recipient else _recipients(service, plugin) or [None]
+    for recipient in recipients:
+        if (name := "driver" if job.recipient else str(recipient)) in reached:
             continue
         if service.recipients and recipient is not None:
             setattr(plugin, service.recipients, [recipient])
         heard.flush()
         if post.notify(_as_text(service, job.body), _as_text(service, title), body_format="text"):
-            reached.append(str(recipient))
+            reached.append(name)
         else:
             reason = _reason("\n".join(record.getMessage() for record in heard.buffer))
-            errors.append(f"{recipient[1]}: {reason}" if service is MAIL and recipient else reason)
+            errors.append(f"{recipient[1]}: {reason}" if service is MAIL and not job.recipient else reason)
         # If this process is stopped before the next recipient, its last line says who has the message.
         print(Outcome(reached=reached, error="it took too long").model_dump_json(), flush=True)
     return Outcome(reached=reached, error="; ".join(dict.fromkeys(errors)) or None)

@@ -29,6 +29,8 @@ class Job(BaseModel):
     title: str = ""
     body: str = ""
     """With none, the URL is only checked."""
+    recipient: str | None = None
+    """For a mail, an address in place of those in the URL. The outcome does not repeat it."""
     reached: list[str] = []
     """The recipients who have it from an earlier attempt."""
 

@@ -11,6 +11,7 @@ from app.core.values import Body, Name
 from app.operations.notices import feed
 from app.operations.notifications.gathering import CLEARED
 from app.operations.notifications.sending import Outcome
+from app.operations.notifications.services import MAIL
 from app.records.sites.lookup import check_sites_exist
 from app.store.db import Db
 from app.store.models import Letter, Notification
@@ -25,6 +26,8 @@ class _Choices(Body):
     """All of them unless given."""
     enabled: bool = True
     """While false, nothing is sent but a test, and what happens meanwhile is not told afterwards."""
+    for_drivers: bool = False
+    """Drivers at its sites may ask to be mailed through its server when their car is full or will be short."""
     gather_seconds: float = Field(20, ge=0, le=3600)
     """How long a message waits for more to say."""
     quiet_minutes: float = Field(15, ge=0, le=1440)
@@ -78,11 +81,16 @@ def put(
         )
     for name, value in body.model_dump(exclude={"url"}).items():
         setattr(notification, name, value)
+    if body.for_drivers and notification.service != MAIL.name:
+        raise InvalidError("drivers can be told only by mail", "for_drivers")
     notification.due_at = now
     db.add(notification)
     # What is waiting may have been waiting for this very change.
     waiting = update(Letter).filter_by(notification_id=notification_id).where(Letter.next_at.is_not(None))
-    db.execute(waiting.values(next_at=now if body.enabled else None), execution_options={"synchronize_session": False})
+    db.execute(
+        waiting.values({"next_at": now} if body.enabled else {"next_at": None, "recipient": None}),
+        execution_options={"synchronize_session": False},
+    )
     return NotificationView.model_validate(notification)
 
 

@@ -26,7 +26,7 @@ class AuditView(BaseModel):
 
     id: int
     at: datetime
-    key: str
+    key: str = Field(description="The key's name, or the person's id.")
     address: str
     method: str
     path: str
@@ -35,6 +35,7 @@ class AuditView(BaseModel):
     body: str | None = Field(description="With its secrets redacted. An uploaded file is not kept.")
     status: int | None = Field(description="Null while the request runs, or if the server stopped before answering.")
     outcome: str | None = Field(description="A charger's answer, or why the request was refused.")
+    is_person: bool = False
 
 
 def begin(
@@ -46,10 +47,13 @@ def begin(
     site_id: str | None,
     charger_id: str | None,
     body: str | None,
+    *,
+    is_person: bool = False,
 ) -> int:
     entry = insert(AuditEntry).values(
         at=datetime.now(UTC),
         key=key,
+        is_person=is_person,
         address=storable(address, _LONGEST_LINE),
         method=method,
         path=storable(path, _LONGEST_LINE),

@@ -21,10 +21,21 @@ class Caller:
     role: Role
     sites: tuple[str, ...] | None = None
     """None for all of them."""
+    is_person: bool = False
+
+    @property
+    def label(self) -> str:
+        """What an error calls it."""
+        return "you" if self.is_person else f"key {self.name!r}"
+
+    @property
+    def limits(self) -> str:
+        return f"{self.label} {'are' if self.is_person else 'is'} limited to {', '.join(self.sites or ())}"
 
     def check_role(self, needed: Role) -> None:
         if ROLES.index(self.role) < ROLES.index(needed):
-            raise ForbiddenError(f"this needs the role {needed}, and key {self.name!r} has the role {self.role}")
+            has = "have" if self.is_person else "has"
+            raise ForbiddenError(f"this needs the role {needed}, and {self.label} {has} the role {self.role}")
 
     def sees(self, site_id: str | None) -> bool:
         return self.sites is None or site_id in self.sites
@@ -33,7 +44,7 @@ class Caller:
         """No site means something that all sites share."""
         if not self.sees(site_id):
             what = "what all sites share" if site_id is None else "another site"
-            raise ForbiddenError(f"key {self.name!r} is limited to {', '.join(self.sites or ())}, and this is {what}")
+            raise ForbiddenError(f"{self.limits}, and this is {what}")
 
     def within(self, query: Select[Row], column: InstrumentedAttribute[Any], site_id: str | None) -> Select[Row]:
         """The rows of the site that was asked for, or else of all that this caller sees."""

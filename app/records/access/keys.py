@@ -7,14 +7,15 @@ from datetime import UTC, datetime, timedelta
 from typing import cast
 
 from pydantic import Field
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from app.core.errors import ConflictError, InvalidError, NotFoundError
 from app.core.values import Body, Moment, Name
 from app.records.access.callers import Caller, Role
+from app.records.sites.lookup import check_sites_exist
 from app.store.db import Db
-from app.store.models import ApiKey, Site
+from app.store.models import ApiKey, Person
 from app.store.paging import Page, Paging, page
 
 FIRST = "admin"
@@ -70,13 +71,19 @@ def create_first_key(db: Db) -> str | None:
     return key if _insert(db, KeyBody(name=FIRST, role="admin"), key) else None
 
 
+def lock_names(db: Db) -> None:
+    """Keys and people share one set of names, so that a name in the audit log means one of them."""
+    db.execute(select(func.pg_advisory_xact_lock(func.hashtextextended("names of callers", 0))))
+
+
 def create(db: Db, body: KeyBody) -> NewKey:
-    if absent := set(body.sites or ()) - set(db.scalars(select(Site.id).where(Site.id.in_(body.sites or ())))):
-        raise InvalidError(f"there is no site {min(absent)!r}", "sites")
+    check_sites_exist(db, body.sites)
     if body.expires_at and body.expires_at <= datetime.now(UTC):
         raise InvalidError("is in the past", "expires_at")
     key = new_key()
-    stored = None if body.name == FIRST else _insert(db, body, key)
+    lock_names(db)
+    person = db.get(Person, body.name.lower())
+    stored = None if body.name == FIRST or person else _insert(db, body, key)
     if stored is None:
         raise ConflictError(f"{body.name!r} is taken; choose another", "name")
     return NewKey(**KeyView.model_validate(stored).model_dump(), key=key)

@@ -57,6 +57,11 @@ class Throttle:
         self._proven[subject, digest] = None
         self._proven.move_to_end((subject, digest))
         _forget_oldest(self._proven)
+        self.forgive(subject, secret)
+
+    def forgive(self, subject: Hashable, secret: bytes) -> None:
+        """It was right, and so no failure. Unlike one that has `passed`, it will have to wait like any other."""
+        digest = _digest(secret)
         if others := [each for each in self._failures.pop(subject, ()) if each[1] != digest]:
             self._failures[subject] = deque(others)
 

@@ -47,7 +47,7 @@ def chosen(
         if wanted is None:
             return None
     if not all(map(caller.sees, wanted)):
-        raise ForbiddenError(f"key {caller.name!r} is limited to {', '.join(caller.sites or ())}", "sites")
+        raise ForbiddenError(caller.limits, "sites")
     if absent := [name for name in wanted if name not in sites]:
         raise InvalidError(f"there is no site {absent[0]!r}", "sites")
     if not wanted and not (present and present.sites == []):

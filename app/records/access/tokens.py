@@ -247,7 +247,7 @@ def check_may_store(caller: Caller, id_tag: str, token: Token | None) -> None:
     if pins.is_alias(id_tag) and not (token and token_sites.is_own(caller, token)):
         raise InvalidError("this is the alias of a PIN that is not here; give the PIN itself")
     if token is not None and not token_sites.is_own(caller, token):
-        raise ForbiddenError(f"key {caller.name!r} may not use this tag; ask someone with a key to every site")
+        raise ForbiddenError(f"{caller.label} may not use this tag; ask someone who may use every site")
 
 
 def _new_aliases(db: Db, bodies: Mapping[str, TokenBody], present: Mapping[str, Token]) -> dict[str, str]:

@@ -72,7 +72,7 @@ def put(
     tokens.lock(db)
     driver = db.get(Driver, driver_id)
     if driver is not None and not token_sites.is_own(caller, driver):
-        raise ForbiddenError(f"key {caller.name!r} may not use this id; choose another")
+        raise ForbiddenError(f"{caller.label} may not use this id; choose another")
     if driver is not None and only_new:
         raise ExistsError("a driver has, or has had, that id; choose another, or edit that one")
     if driver is not None and "sites" not in body.model_fields_set:

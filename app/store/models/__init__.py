@@ -9,7 +9,8 @@ from app.store.models.control import Home, Profile, Replay, Revision, StoredPlan
 from app.store.models.drivers import Driver, Posting, SeenTag
 from app.store.models.fleet import Holding, Vehicle
 from app.store.models.notices import Delivery, Notice, Watch, Webhook
-from app.store.models.notifications import Letter, Notification
+from app.store.models.notifications import Letter, Notification, Reminder
+from app.store.models.people import Person
 from app.store.models.sessions import OrphanStop, Reading, Session
 from app.store.models.sites import (
     Circuit,
@@ -54,10 +55,12 @@ __all__ = [
     "Notification",
     "OrphanStop",
     "PastTariff",
+    "Person",
     "Posting",
     "Price",
     "Profile",
     "Reading",
+    "Reminder",
     "RemoteStart",
     "Replay",
     "Reservation",

@@ -79,6 +79,7 @@ class SignIn(Base):
 
     token_hash: Mapped[str] = mapped_column(primary_key=True)
     key_id: Mapped[int | None] = mapped_column(ForeignKey("api_keys.id", ondelete="CASCADE"))
+    person_key: Mapped[str | None] = mapped_column(ForeignKey("people.key", ondelete="CASCADE"))
     proof: Mapped[str]
     """Ties it to the key that was shown, for the one key that is not stored."""
     expires_at: Mapped[datetime]
@@ -95,6 +96,8 @@ class AuditEntry(Base):
     id: Mapped[Serial]
     at: Mapped[datetime]
     key: Mapped[str]
+    is_person: Mapped[bool] = mapped_column(server_default="false")
+    """`key` is then a person's id, and not a key's name."""
     address: Mapped[str]
     method: Mapped[str]
     path: Mapped[str]

@@ -1,4 +1,4 @@
-"""The tables of notifications to people, and of the messages that they send."""
+"""The tables of notifications to people, the messages that they send, and drivers' wishes to be mailed."""
 
 from datetime import datetime
 
@@ -20,6 +20,7 @@ class Notification(Base):
     kinds: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
     sites: Mapped[list[str] | None] = mapped_column(ARRAY(Text))
     enabled: Mapped[bool]
+    for_drivers: Mapped[bool] = mapped_column(server_default="false")
     gather_seconds: Mapped[float]
     quiet_minutes: Mapped[float]
     last_notice_id: Mapped[int] = mapped_column("last_event_id", BigInteger)
@@ -40,6 +41,8 @@ class Letter(Base):
     id: Mapped[Serial]
     notification_id: Mapped[str] = mapped_column(ForeignKey("notifications.id", ondelete="CASCADE"))
     created_at: Mapped[datetime]
+    recipient: Mapped[str | None]
+    """A driver's address, in place of the notification's own. It goes once the letter is delivered or given up."""
     title: Mapped[str]
     body: Mapped[str]
     lines: Mapped[list[Json]] = mapped_column(JSONB)
@@ -52,3 +55,17 @@ class Letter(Base):
     leased_until: Mapped[datetime | None]
     delivered_at: Mapped[datetime | None]
     last_error: Mapped[str | None]
+
+
+class Reminder(Base):
+    __tablename__ = "reminders"
+    __table_args__ = (Index("ix_reminders_due", "check_at", postgresql_where=text("check_at IS NOT NULL")),)
+
+    session_id: Mapped[int] = mapped_column(ForeignKey("sessions.id", ondelete="CASCADE"), primary_key=True)
+    address: Mapped[str | None]
+    asked_at: Mapped[datetime]
+    check_at: Mapped[datetime | None]
+    """This and `address` are None once nothing more is to be sent."""
+    short_since: Mapped[datetime | None]
+    has_told_short: Mapped[bool] = mapped_column(default=False)
+    has_told_full: Mapped[bool] = mapped_column(default=False)

@@ -1,26 +1,20 @@
 import asyncio
 import json
-import shutil
 import subprocess
 import time
 from pathlib import Path
 
 import pytest
 
-from tests.harness import PASSWORD, TAG, VERSIONS, iso, now, unavailable
+from tests.harness import PASSWORD, TAG, VERSIONS, iso, now
+from tests.npm import node_with
 
 HERE = Path(__file__).parent
 
 
 @pytest.fixture(scope="module")
 def node():
-    if not (shutil.which("node") and shutil.which("npm")):
-        unavailable("Node.js and npm, to run the ocpp-rpc package")
-    if not (HERE / "node_modules" / "ocpp-rpc").exists():
-        command = ["npm", "install", "--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts"]
-        if subprocess.run(command, cwd=HERE, capture_output=True).returncode:
-            unavailable("the ocpp-rpc package, which npm could not install")
-    return "node"
+    return node_with("ocpp-rpc", HERE)
 
 
 @pytest.mark.parametrize("version", [*VERSIONS, "ocpp2.1"])

@@ -1,7 +1,9 @@
 """From a charger's report to a person's mailbox."""
 
+import httpx
 import pytest
 
+from tests.console.test_driver_page import Phone
 from tests.harness import eventually, unique
 from tests.smtp_receiver import receiving_mail
 
@@ -52,3 +54,27 @@ async def test_a_test_says_how_it_went_and_the_url_shows_nowhere(api, server, pa
     assert [mail["Subject"] for mail in mailbox.mails] == ["This is a test from Chargeloom."]
     shown = [(await api.get(each)).text for each in ("/notifications", path, f"{path}/deliveries", "/audit")]
     assert SECRET not in "".join([*shown, refused.text, server.output])
+
+
+async def test_a_driver_who_has_opened_the_session_is_mailed_that_it_will_be_short(api, server, wire, path):
+    charger, address = await wire(site=await api.site(driver_access="first-scan")), f"{unique('driver')}@example.com"
+    await charger.begin()
+    await api.need(charger.id, 100, hours=1)
+    (code,) = await api.items(f"/sites/{charger.site}/driver-codes")
+    options = {"trust_env": False, "timeout": 60}
+    async with httpx.AsyncClient(**options) as own, httpx.AsyncClient(**options) as other:
+        driver, stranger = Phone(own, code["url"]), Phone(other, code["url"])
+        await driver.do("claim")
+        assert "Mail me" not in await driver.page()
+        with receiving_mail() as mailbox:
+            body = {"url": mailbox.url(), "sites": [charger.site], "kinds": ["charger.fault"], "for_drivers": True}
+            await api.ok("PUT", path, body)
+            assert "not a session that you have opened" in (await stranger.do("mail", email=address)).text
+            assert "Mail me" in await driver.page()
+            await driver.do("mail", email=address)
+            assert (address in await driver.page(), address in await stranger.page()) == (True, False)
+            (mail,) = await eventually(lambda: mailbox.mails, 90)
+        await driver.do("no-mail")
+        assert address not in await driver.page()
+    assert (mail["To"], mail["Subject"].startswith(f"Your car at {charger.id} will be ")) == (address, True)
+    assert address not in (await api.get(f"{path}/deliveries")).text + (await api.get("/audit")).text + server.output

@@ -10,7 +10,7 @@ from tests.harness import KEY, PASSWORD, Operator, eventually, iso, unique
 OPEN = {"/healthz", "/readyz"}
 ROLES = ["viewer", "operator", "admin"]
 # What a viewer may not read, and all that an operator may change. Everything else is an admin's.
-ADMINS_READING = r"/(keys|audit|webhooks|notifications|unknown-chargers)"
+ADMINS_READING = r"/(keys|audit|webhooks|notifications|people|unknown-chargers)"
 OPERATORS_READING = r"/(driver-codes|behaviour)|/drivers/.*/export"
 OPERATORS_WORK = (
     r"/tokens|/(need|setpoint|solar|charge-now|preview|release|trust|limit|tariff|prices|reading|forecast)$"
@@ -23,6 +23,7 @@ OPERATORS_WORK = (
 # The routes that a key to another site may use. To it, a token that is not its own does not exist.
 OUTSIDERS_GET = {
     ("get", "/api/v1/sites"): 200,
+    ("put", "/api/v1/me/password"): 422,
     ("put", "/api/v1/vehicles/{vehicle}"): 422,
     ("get", "/api/v1/vehicles/{vehicle}"): 404,
     ("delete", "/api/v1/vehicles/{vehicle}"): 404,
@@ -39,6 +40,8 @@ OUTSIDERS_GET = {
 
 
 def least_role(method, path):
+    if path == "/api/v1/me/password":
+        return "viewer"
     if method == "get":
         return (
             "admin"
