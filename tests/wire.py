@@ -42,6 +42,7 @@ class Wire:
             close_timeout=1,
             **more,
         )
+        self._before_opening = len(self.received)
         self._reader = asyncio.create_task(self._read(self.socket))
         return self
 
@@ -95,8 +96,8 @@ class Wire:
         return [payload for name, payload in self.received if name == action]
 
     async def boot(self):
-        """Returns once set-up has got as far as the configuration questions."""
-        asked = len(self.received)
+        """Returns once set-up has got as far as the configuration questions. Those do not wait long for a boot."""
+        asked = self._before_opening
         if self.version == "ocpp1.6":
             reply = await self.call("BootNotification", {"chargePointVendor": "Acme", "chargePointModel": "One"})
         else:

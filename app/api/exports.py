@@ -1,5 +1,6 @@
 """Streams any of the API's lists as CSV."""
 
+import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
@@ -37,6 +38,7 @@ async def export(
             yield as_csv([getattr(item, title) for title in titles] for item in page.items)
             if page.next is None:
                 return
-            page = await read(wanted.model_copy(update={"limit": at_once, "cursor": page.next}))
+            # A reader who leaves must not break a query off.
+            page = await asyncio.shield(read(wanted.model_copy(update={"limit": at_once, "cursor": page.next})))
 
     return CsvResponse(text(), headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})

@@ -66,14 +66,15 @@ async def _stream(
     ):
         yield f"retry: 2000\nid: {last_id}\n\n"
         while not server.audience.closed:
-            while notices := await server.database.run(feed.after, caller, site, last_id):
+            # A reader's leaving cancels this again and again, which would also break off the query's rollback.
+            while notices := await asyncio.shield(server.database.run(feed.after, caller, site, last_id)):
                 last_id = notices[-1].id
                 yield "".join(
                     f"id: {each.id}\nevent: {each.kind}\ndata: {each.model_dump_json()}\n\n" for each in notices
                 )
             sites = await listener.changes(_QUIET_SECONDS)
             if time.monotonic() - checked_at >= _QUIET_SECONDS:
-                caller, checked_at = await identify(request), time.monotonic()
+                caller, checked_at = await asyncio.shield(identify(request)), time.monotonic()
             yield (
                 "".join(f"event: changed\ndata: {json.dumps({'site': each or site})}\n\n" for each in sites) or ":\n\n"
             )
