@@ -21,8 +21,7 @@ async def test_ten_vans_come_from_a_roster_file_and_the_absent_one_is_flagged(ap
         await page.locator("details.card", has_text="Add a charger").evaluate("(fold) => (fold.open = true)")
         await enter(page, "Add the charger", id=charger.id, password=PASSWORD)
         await expect(page.get_by_role("link", name=charger.id, exact=True)).to_be_visible()
-        await charger.open()
-    await asyncio.gather(*(each.boot() for each in chargers))
+        await (await charger.open()).boot()
 
     # All were due back two hours ago, and leave in nine.
     leaves, back = iso(hours=9)[11:16], iso(hours=-2)[11:16]

@@ -93,6 +93,11 @@ class Roster(Body):
                 return max(earlier, key=lambda each: each.at)
         return None
 
+    def stays_in(self, day: date) -> bool:
+        """Whether an exception says so."""
+        dated = [each for each in self.exceptions if each.covers(day)]
+        return bool(dated) and all(each.at is None for each in dated)
+
     def _by_day(self, day: date, step: timedelta, zone: ZoneInfo) -> Iterator[list[Departure]]:
         # Only the exceptions on the way matter, and most rosters have none.
         ahead = [

@@ -77,20 +77,21 @@ def _away(duty: Duty, last: Session | None) -> Away:
         return Away(duty, None)
     previous = duty.roster.last_by(duty.now, duty.zone)
     has_been_back = last is not None and (previous is None or last.started_at > previous.at)
-    if (
-        last
-        and last.ended_at
-        and departure.at - last.ended_at < (_KEEPS_ITS_CHARGE if has_been_back else _ABOUT_TO_LEAVE)
-    ):
-        need_kwh, most_kwh = duty.energy_kwh(departure.trip, last)
-        need_kwh = USUAL_ENERGY_KWH if need_kwh is None else need_kwh
-        is_enough = is_full(last, is_estimate=most_kwh is not None)
-        return Away(duty, departure, need_kwh, 0.0 if is_enough else max(0.0, need_kwh - last.net_kwh), last.ended_at)
-    need_kwh, _ = duty.energy_kwh(departure.trip)
+    counts_for = _KEEPS_ITS_CHARGE if has_been_back else _ABOUT_TO_LEAVE
+    charged = last if last and last.ended_at and departure.at - last.ended_at < counts_for else None
+    need_kwh, most_kwh = duty.energy_kwh(departure.trip, charged)
     need_kwh = USUAL_ENERGY_KWH if need_kwh is None else need_kwh
-    return Away(
-        duty, departure, need_kwh, need_kwh, back_at=previous.back_at if previous and not has_been_back else None
-    )
+    if charged is None:
+        return Away(duty, departure, need_kwh, need_kwh, back_at=None if has_been_back else _due_back(duty, previous))
+    left_kwh = 0.0 if is_full(charged, is_estimate=most_kwh is not None) else max(0.0, need_kwh - charged.net_kwh)
+    return Away(duty, departure, need_kwh, left_kwh, charged.ended_at)
+
+
+def _due_back(duty: Duty, previous: Departure | None) -> datetime | None:
+    """Nobody waits for a vehicle that is off the roster today, as one at the garage is."""
+    if previous is None or previous.back_at is None or previous.back_at < duty.now - _LOOKS_BACK:
+        return None
+    return None if duty.roster.stays_in(duty.now.astimezone(duty.zone).date()) else previous.back_at
 
 
 def is_full(session: Session, *, is_estimate: bool) -> bool:

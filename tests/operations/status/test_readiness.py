@@ -120,6 +120,9 @@ def test_a_vehicle_that_is_an_hour_overdue_is_flagged(night):
     night.until(18.5)
     assert night.of("van").needs_attention
     assert "was due back at 17:30" in night.of("van").message
+    at_the_garage = [{"date": "2027-01-04", "until": "2027-01-08"}]
+    night.vehicle("van", {"energy_kwh": 40, "back_at": "17:30"}, exceptions=at_the_garage)
+    assert not night.of("van").needs_attention
 
 
 def test_a_vehicle_that_was_charged_and_unplugged_is_ready_for_that_departure_only(night):
