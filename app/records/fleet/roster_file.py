@@ -2,8 +2,9 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -16,7 +17,7 @@ from app.core.values import Body, Name, Text
 from app.files import units
 from app.files.numbers import DecimalMark, read_amounts
 from app.files.spreadsheet import unguarded
-from app.files.table import Table, Wanted, read_table
+from app.files.table import Column, Table, Wanted, read_table
 from app.files.text import is_in_a_code_page, parse_json
 from app.files.times import DateOrder, read_times
 from app.files.weekdays import read_time_of_day, read_weekdays
@@ -56,6 +57,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 _KWH, _KW = partial(units.factor, units=units.ENERGY_KWH), partial(units.factor, units=units.POWER_KW)
 _OF_THE_VEHICLE = ("name", "battery_kwh", "arrival_soc_percent", "max_kw", "max_amps", "min_amps", "priority")
 _OF_A_TRIP = ("energy_kwh", "target_soc_percent")
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal):?", re.IGNORECASE)
 _NOTHING = ("", "-", "\u2013", "\u2014", "n/a", "none", "null")
 
 
@@ -85,7 +87,7 @@ class RosterTable:
 def read_roster(data: bytes, options: RosterOptions) -> RosterTable:
     wanted = {name: Wanted(patterns, name, "", required=False) for name, patterns in _COLUMNS.items()}
     wanted["vehicle"] = Wanted(_COLUMNS["vehicle"], "vehicle", "vehicle_column", chosen=options.vehicle_column)
-    table = read_table(data, wanted, options.encoding, of_numbers=False)
+    table = _vehicles_alone(read_table(data, wanted, options.encoding, of_numbers=False))
     if len(table.numbers) > MOST_ROWS:
         raise TooLargeError(f"the table has more than {MOST_ROWS:,} rows; split it")
     vehicles: dict[str, Listed] = {}
@@ -103,6 +105,21 @@ def read_roster(data: bytes, options: RosterOptions) -> RosterTable:
     if table.other_titles:
         notes.append(f"these columns were not read: {', '.join(table.other_titles[:20])}")
     return RosterTable(vehicles, notes)
+
+
+def _vehicles_alone(table: Table) -> Table:
+    """Without a row of units under its header, or totals at its foot. Digits of any width become plain ones."""
+    ids, notes = table.columns["vehicle"].cells, list(table.notes)
+    has_units = not ids[0] and not any(re.search(r"\d", column.cells[0]) for column in table.columns.values())
+    end = len(ids)
+    while end > 1 and _TOTAL.fullmatch(ids[end - 1]):
+        notes.append(f"{table.where(end := end - 1)} is a summary, and was left out")
+    kept, columns = slice(int(has_units and end > 1), end), {}
+    for name, column in table.columns.items():
+        is_text = name in ("vehicle", "name", "id_tags", "mac")
+        cells = [cell if is_text else unicodedata.normalize("NFKC", cell[:200]) for cell in column.cells[kept]]
+        columns[name] = Column(f"{column.title} {column.cells[0]}".strip() if kept.start else column.title, cells)
+    return replace(table, columns=columns, numbers=table.numbers[kept], notes=notes)
 
 
 def _rows(table: Table, options: RosterOptions) -> Iterator[dict[str, Any]]:

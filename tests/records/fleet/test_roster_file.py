@@ -56,13 +56,17 @@ def workbook(*rows):
         "v1,Van 1,T1,62.5,80,6:30,6:30,6:30,6:30,6:30,off,-\nv1,,00:1A:2B:3C:4D:5E,,50,,,,,,14:00,\n",
         "vehicle,name,tag,battery,target,departure,Mon,Tue,Wed,Thu,Fri,Sat,Sun\n"
         "v1,Van 1,T1|00:1A:2B:3C:4D:5E,62.5,80,6:30 AM,x,x,x,x,x,,\nv1,,,,50,14h,no,no,no,no,no,yes,no\n",
+        CLEAN.replace("battery_kwh", "battery")
+        .replace("percent\n", "percent\n,,,Wh,,,%\n")
+        .replace("62.5", "\uff162500")
+        + "Total,,,62500,,,\n",
         workbook(
             CLEAN.splitlines()[0].split(","),
             ["v1", "Van 1", "T1\n00:1A:2B:3C:4D:5E", 62.5, "Monday to Friday", time(6, 30), 0.8],
             ["v1", None, None, None, "Sat", 14 / 24, 0.5],
         ),
     ],
-    ids=["clean", "utf-16", "european", "other titles", "a column a day", "marks", "xlsx"],
+    ids=["clean", "utf-16", "european", "other titles", "a column a day", "marks", "units and a total", "xlsx"],
 )
 def test_a_roster_reads_the_same_however_it_was_written(data):
     assert {name: each.fields for name, each in table(data).vehicles.items()} == {"v1": MEANT}
