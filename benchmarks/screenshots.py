@@ -111,12 +111,13 @@ async def shoot_all(camera, api):
     await camera.shoot("menu")
     await camera.tour("#/admin/", "admin")
 
-    newest = (await api.sessions(site=SITE, active=True))[0]
     codes = {
         (each["charger"], each["connector"]): each["url"] for each in await api.items(f"/sites/{SITE}/driver-codes")
     }
     await page.goto(codes[None, None])
     await camera.shoot("driver-arrival")
+    newest = (await api.sessions(site=SITE, active=True))[0]
+    await api.ok("DELETE", f"/sessions/{newest['id']}/need")
     await page.goto(codes[newest["charger"], newest["connector"]])
     await camera.shoot("driver-scan")
     await page.get_by_role("button", name="This is my car").click()

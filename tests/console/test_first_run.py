@@ -5,7 +5,7 @@ from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
 from tests.console.test_browser import enter
-from tests.harness import KEY, Server
+from tests.harness import KEY, Server, wait_until
 from tests.wire import Wire, basic
 
 
@@ -13,7 +13,8 @@ from tests.wire import Wire, basic
 def server(tmp_path):
     running = Server(tmp_path)
     try:
-        yield running.ready()
+        wait_until(lambda: running.answers("/readyz"), 240)
+        yield running
     finally:
         running.stop()
 

@@ -21,6 +21,8 @@ export const seconds = (time) => parts(time, { day: "numeric", month: "short", .
 export const weekday = (time) => parts(time, { weekday: "short", day: "numeric" });
 export const day = (time) => time && parts(time, { day: "numeric", month: "short", year: "numeric" });
 export const when = (time) => time && `${parts(time, { weekday: "short", day: "numeric", month: "short" })}, ${clock(time)}`;
+// For a date with no time, which is the same day in every zone.
+export const calendarDay = (date) => parts(date, { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
 export const whenInFull = (time) => time && `${day(time)}, ${clock(time)}`;
 
 // What the site's clock shows at an instant, as a datetime-local input has it.

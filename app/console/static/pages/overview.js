@@ -5,6 +5,7 @@ import { area, chart, colour, legend, priceChart, stepped } from "../charts.js";
 import { bar, card, empty, fill, h, link, note, tile } from "../dom.js";
 import { alertText } from "../errors.js";
 import { amps, clock, day, kw, kwh, money, number, perKwh, when, words } from "../format.js";
+import { inLocale } from "../locale.js";
 import { tradeOff } from "./front.js";
 import { queue } from "./queue.js";
 import { seenTags } from "./seen-tags.js";
@@ -60,10 +61,10 @@ function alerts(base, raised, showAll, onclick) {
   const shown = showAll ? raised : [...Map.groupBy(raised, (each) => each.kind).values()].flatMap((alike) => alike.slice(0, MOST_OF_A_KIND));
   const place = (each) => each.charger && link(`#${base}${each.session ? `/sessions/${each.session}` : path`/chargers/${each.charger}`}`,
     each.charger, each.connector && ` / ${each.connector}`);
-  const ofVehicle = (each) => h("p.note.bad", link(`#${base}/readiness`, each.message));
+  const ofVehicle = (each) => h("p.note.bad", link(`#${base}/readiness`, each.message.replace(/ may not be ready .*/s, inLocale)));
   return [
     shown.map((each) => each.kind === "vehicle_at_risk" ? ofVehicle(each) :
-      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), " ", place(each), each.name && ` (${each.name})`, ": ", alertText(each.message), ".")),
+      h(`p.note.${SERIOUS.includes(each.kind) ? "bad" : "warn"}`, h("strong", words(each.kind)), each.charger && " ", place(each), each.name && ` (${each.name})`, ": ", alertText(each.message), ".")),
     shown.length < raised.length && h("p", h("button", { onclick }, `Show all ${raised.length} alerts`)),
   ];
 }

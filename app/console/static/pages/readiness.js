@@ -3,6 +3,7 @@
 import { get, live, may, path } from "../api.js";
 import { bar, card, empty, fill, h, link, tile } from "../dom.js";
 import { kwh, number, when } from "../format.js";
+import { inLocale } from "../locale.js";
 
 const STATES = { ready: "Ready", on_track: "On track", at_risk: "At risk", absent: "Not plugged in" };
 
@@ -31,5 +32,5 @@ function row(base, each) {
     h("div", h("strong", link(`#${base}${path`/vehicles/${each.vehicle}`}`, each.name)), h("span.mark", STATES[each.state])),
     h("div", each.departure ? `Leaves ${when(each.departure)}` : "No departure", charge && h("small", charge),
       each.session != null && bar("Charge so far", ["drawn", each.state === "ready" ? 1 : each.delivered_kwh / each.need_kwh])),
-    h("div", each.message, each.session != null && h("small", link(`#${base}/sessions/${each.session}`, `At ${each.charger} / ${each.connector}`))));
+    h("div", inLocale(each.message), each.session != null && h("small", link(`#${base}/sessions/${each.session}`, `At ${each.charger} / ${each.connector}`))));
 }

@@ -2,7 +2,7 @@
 
 import { all, get, getOrNull, may, me, path, query, schemas, send } from "../api.js";
 import { card, fill, fold, h, table } from "../dom.js";
-import { when, words } from "../format.js";
+import { whenInFull, words } from "../format.js";
 import { action, field, fields, form, grid, paged, values } from "../forms.js";
 
 const ALIAS = /^pin-[0-9a-f]{16}$/i;
@@ -40,7 +40,7 @@ export async function tokensPage({ site, sites }) {
     ["Status", (each) => words(each.status === "accepted" && Date.parse(each.expires_at) < Date.now() ? "expired" : each.status)],
     ["Sites", (each) => (each.sites ? each.sites.join(", ") || "None" : "Every site")],
     ["Group", (each) => each.group],
-    ["Expires", (each) => each.expires_at && `${when(each.expires_at)} ${each.expires_at.slice(0, 4)}`],
+    ["Expires", (each) => whenInFull(each.expires_at)],
     ["#Priority", (each) => each.priority],
     may("operator") && ["Change", (each) => h("div.actions", h("button", { onclick: () => edit(each) }, "Edit"),
       action("Delete", async () => (await send("DELETE", path`/tokens/${each.id_tag}`), list.show()), `Delete ${each.id_tag}?`))],

@@ -2,8 +2,9 @@
 
 import { create, get, may, path, query, schemas, send } from "../api.js";
 import { card, facts, fold, h, link, note, table } from "../dom.js";
-import { kwh, number, words } from "../format.js";
+import { calendarDay, kwh, number, words } from "../format.js";
 import { action, field, fields, form, grid, nameField, paged, rows, values } from "../forms.js";
+import { inLocale } from "../locale.js";
 
 const DAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"], TIME = { type: "time" };
 const TRIP = {
@@ -24,8 +25,8 @@ function daysOf(days) {
 }
 
 const needOf = (trip) => (trip.energy_kwh != null ? kwh(trip.energy_kwh) : trip.target_soc_percent != null ? `${number(trip.target_soc_percent, 0)}%` : "full");
-const weekly = (vehicle) => vehicle.departures.map((each) => h("div", `${daysOf(each.days)} ${each.at}, ${needOf(each)}`));
-const dated = (vehicle) => vehicle.exceptions.map((each) => h("div", each.date, each.until && ` to ${each.until}`, each.at ? ` ${each.at}, ${needOf(each)}` : ", stays in"));
+const weekly = (vehicle) => vehicle.departures.map((each) => h("div", `${daysOf(each.days)} ${inLocale(each.at)}, ${needOf(each)}`));
+const dated = (vehicle) => vehicle.exceptions.map((each) => h("div", calendarDay(each.date), each.until && ` to ${calendarDay(each.until)}`, each.at ? ` ${inLocale(each.at)}, ${needOf(each)}` : ", stays in"));
 
 export async function vehiclesPage({ site, base, reload }) {
   const described = await schemas(), search = field("q", { type: "string" }, "", { label: "Name or id", type: "search" });
