@@ -36,6 +36,7 @@ async def test_a_manager_sets_up_a_free_workplace_and_prints_a_drivers_statement
     await expect(page.get_by_text("Edit the tariff")).to_be_visible()
 
     await go(page, "Drivers")
+    await page.locator("details", has_text="Add or change").evaluate("details => details.open = true")
     await enter(page, "Save the driver", name="Driver 1", department="Sales", id_tags=known)
     await expect(page.get_by_text("Driver 1 is saved.")).to_be_visible()
     await enter(page, "Save the driver", name="Driver 2", department="Support")
@@ -47,7 +48,7 @@ async def test_a_manager_sets_up_a_free_workplace_and_prints_a_drivers_statement
     await charger.close()
     await expect(page.get_by_role("row", name=new)).to_contain_text("Charged free")
     await page.get_by_role("row", name=new).get_by_role("button", name="Give to…").click()
-    await page.get_by_role("button", name="Driver 2").click()
+    await page.get_by_role("button", name="Driver 2 (Support)").click()
     await expect(page.get_by_text(f"{new} now belongs to Driver 2.")).to_be_visible()
     await go(page, "Sessions")
     await expect(page.get_by_role("cell", name="Driver 1")).to_have_count(3)
@@ -57,8 +58,9 @@ async def test_a_manager_sets_up_a_free_workplace_and_prints_a_drivers_statement
     await expect(page.get_by_text("Drivers pay 0.31 EUR/kWh")).to_be_visible()
     await enter(page, "Show", **{"from": "2025-03-01", "to": "2025-03-31"})
     # The last session ended at 00:30 on 1 April by the site's clock. 32.34 kWh at 0.31 is 10.0254, and 8 kWh is 2.48.
-    await expect(cells(page, "Driver 1")).to_have_text(["Driver 1", "Sales", "2", "32.34 kWh", "6.47 EUR", "10.03 EUR"])
-    await expect(cells(page, "Total")).to_have_text(["Total", "", "3", "40.34 kWh", "8.07 EUR", "12.51 EUR"])
+    line = ["Driver 1", "Sales", "2", "32.340 kWh", "6.47 EUR", "10.03 EUR"]
+    await expect(cells(page, "Driver 1")).to_have_text(line)
+    await expect(cells(page, "Total")).to_have_text(["Total", "", "3", "40.340 kWh", "8.07 EUR", "12.51 EUR"])
     await page.get_by_role("button", name="Close this period").click()
     await expect(page.get_by_text("Statements are closed up to and including 31 Mar 2025")).to_be_visible()
 

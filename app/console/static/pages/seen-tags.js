@@ -13,14 +13,14 @@ const tagOf = ({ id_tag }) => (/^pin-[0-9a-f]{16}$/.test(id_tag) ? `A PIN (${id_
 async function chooser({ site, base }, seen, done) {
   const [drivers, vehicles] = await Promise.all([all("/drivers", { site: site.id }), all("/vehicles", { site: site.id })]);
   const known = [...drivers.map((each) => ["driver", each]), ...vehicles.map((each) => ["vehicle", each])]
-    .map(([kind, { id, name, id_tags }]) => ({ to: { [kind]: id }, name: name ?? id, tags: id_tags.length }))
+    .map(([kind, { id, name, department, id_tags }]) => ({ to: { [kind]: id }, name: name ?? id, department, tags: id_tags.length }))
     .sort((one, other) => Math.sign(one.tags) - Math.sign(other.tags) || one.name.localeCompare(other.name));
   const give = async (to, name) => (await send("POST", `${base}/seen-tags/${seen.id}/give`, to), done(`${tagOf(seen)} now belongs to ${name}.`));
   const name = field("name", { type: "string" }, "", { required: true, hint: known.length ? "Type to search, or to add a new driver." : "" });
   const department = field("department", { type: "string" }, "", { hint: "Of a new driver." }), offered = h("div.actions");
   function offer() {
     const found = known.filter((each) => each.name.toLowerCase().includes(name.input.value.trim().toLowerCase()));
-    fill(offered, found.slice(0, MOST_OFFERED).map((each) => action(each.name, () => give(each.to, each.name))),
+    fill(offered, found.slice(0, MOST_OFFERED).map((each) => action(each.department ? `${each.name} (${each.department})` : each.name, () => give(each.to, each.name))),
       found.length > MOST_OFFERED && h("span.quiet", `and ${found.length - MOST_OFFERED} more`));
   }
   name.input.addEventListener("input", offer);

@@ -13,7 +13,7 @@ const OWN_DEMAND = "The demand charge that the site would have had with no charg
 export const statementLink = (base, view) => `#${base}/statements${path`/${query(view).slice(1)}`}`;
 
 export const nameOf = (line, by) => line.name ?? `No ${by}`;
-const exactKwh = (value) => `${number(value, 4, 2)}\u00a0kWh`;
+const exactKwh = (value) => `${number(value, 4, 3)}\u00a0kWh`;
 const some = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 const periodOf = ({ from, to }) => `${day(from)} to ${day(Date.parse(to) - 1)}`;
 
@@ -25,7 +25,7 @@ function withTotal(columns, items, total, whenEmpty) {
 
 function remarks(statement, sums) {
   return [
-    sums.doubtful_sessions > 0 && `The meter is in doubt for ${some(sums.doubtful_sessions, "session")}, with ${exactKwh(sums.doubtful_kwh)}. That energy is counted until an operator corrects it.`,
+    sums.doubtful_sessions > 0 && `The meter is in doubt for ${some(sums.doubtful_sessions, "session")}, counted as ${exactKwh(sums.doubtful_kwh)}. An operator can correct that.`,
     sums.carried_amount !== 0 && `${money(sums.carried_amount, statement.currency)} of the amount is carried from a period that was already closed.`,
     sums.exported_kwh !== 0 && `A fixed price is not charged on the ${exactKwh(sums.exported_kwh)} that was given back.`,
     ...statement.notes,
