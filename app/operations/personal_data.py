@@ -11,7 +11,7 @@ from app.records.access.audit import AuditView
 from app.records.access.callers import Caller
 from app.records.access.people import PersonView
 from app.store.db import Db, allow_long_work, among
-from app.store.models import AuditEntry, Closing, Notice, Person, Session, SignIn
+from app.store.models import AuditEntry, Closing, Entry, Notice, Person, Session, SignIn
 
 _PATH = "/api/v1/people/"
 
@@ -88,6 +88,8 @@ def _rename_in_corrections(db: Db, person: Person, stand_in: str) -> None:
         correction = session.correction or {}
         session.correction = correction | {"by": stand_in, "note": renamed(correction["note"])}
         session.energy_notes = [renamed(note) for note in session.energy_notes]
+    in_statements = update(Entry).where(func.starts_with(Entry.notes, was))
+    db.execute(in_statements.values(notes=func.concat(renamed(was), func.substr(Entry.notes, len(was) + 1))))
     # A notice keeps the note even after the correction has been replaced. It is always the first.
     kinds = among(Notice.kind, ["session.ended", "session.corrected", "session.doubtful", "session.started"])
     for notice in db.scalars(select(Notice).where(kinds, func.starts_with(Notice.data["energy_notes"][0].astext, was))):

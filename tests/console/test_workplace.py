@@ -64,6 +64,11 @@ async def test_a_manager_sets_up_a_free_workplace_and_prints_a_drivers_statement
     await page.get_by_role("button", name="Close this period").click()
     await expect(page.get_by_text("Statements are closed up to and including 31 Mar 2025")).to_be_visible()
 
+    await page.get_by_role("link", name="A sheet for each").click()
+    await expect(page.locator(".due")).to_have_text(["10.03 EUR", "2.48 EUR"])
+    assert len(re.findall(rb"/Type /Page\b", await page.pdf(format="A4"))) == 2
+
+    await page.get_by_role("link", name="All lines").click()
     await page.get_by_role("link", name="Driver 1").click()
     await expect(page.get_by_role("heading", name="Charging statement: Driver 1")).to_be_visible()
     await page.evaluate("addEventListener('beforeprint', () => document.body.dataset.printed = 'yes')")
@@ -74,13 +79,6 @@ async def test_a_manager_sets_up_a_free_workplace_and_prints_a_drivers_statement
     await expect(page.locator("td:last-child")).to_have_text(["6.20 EUR", "3.83 EUR", "10.03 EUR"])
     await expect(page.locator("button:visible, input:visible, nav:visible")).to_have_count(0)
     await expect(page.locator("body")).not_to_contain_text("Driver 2")
-
-    await page.emulate_media(media="screen")
-    await page.get_by_role("link", name="All lines").click()
-    await page.get_by_role("link", name="A sheet for each").click()
-    await expect(page.locator(".due")).to_have_text(["10.03 EUR", "2.48 EUR"])
-    await page.emulate_media(media="print")
-    assert len(re.findall(rb"/Type /Page\b", await page.pdf(format="A4"))) == 2
 
 
 async def test_on_a_phone_a_refused_tag_gets_an_owner_whose_data_is_then_exported_and_erased(api, wire, browse):

@@ -17,7 +17,7 @@ from app.operations.runtime import Runtime
 from app.records.access import passwords, people
 from app.records.access.throttle import Throttle
 from app.store.db import Database
-from tests.harness import Operator, connect, eventually, unique
+from tests.harness import Operator, connect, eventually, iso, unique
 
 PASSWORD, ANOTHER = " a few unrelated words ", "some other words entirely"
 OURS = {"X-CSRF-Token": "none"}
@@ -126,9 +126,11 @@ async def test_an_erased_person_is_nowhere_in_the_database_and_their_work_stands
     full_name, email, address = unique("Full name"), f"{unique('mail')}@example.com", "192.0.2.141"
     name, charger = await add(api, name=full_name, email=email), await wire()
     person = await browser_of(name, address)
-    await charger.begin()
-    session = (await api.session(charger.id))["id"]
+    await charger.end(await charger.begin(at=iso(hours=-3)), 0, at=iso(hours=-2))
+    session = (await api.sessions(charger=charger.id))[0]["id"]
     await person.ok("PUT", f"/sessions/{session}/energy", {"energy_kwh": 2, "reason": "The meter stuck"})
+    await api.ok("PUT", f"/sites/{charger.site}/driver-tariff", {"price_per_kwh": 0.3})
+    await api.ok("POST", f"/sites/{charger.site}/closings", {"to": iso(hours=-1)})
     await eventually(lambda: api.items("/events", site=charger.site, kind="session.corrected"))
 
     exported = await api.ok("GET", f"/people/{name}/export")
