@@ -24,6 +24,7 @@ from app.store.models import (
     Holding,
     OrphanStop,
     Posting,
+    Reminder,
     RemoteStart,
     Reservation,
     SeenTag,
@@ -92,6 +93,7 @@ def _erase(db: Db, driver_id: str, caller: Caller, now: datetime) -> Erased:
     db.flush()
     _drop_tokens(db, traces, last_keys, caller)
     db.execute(update(Entry).filter_by(driver=driver_id).values(driver=new_id, driver_name=None, notes=None))
+    db.execute(delete(Reminder).where(among(Reminder.session_id, new_tags)))
     driver.id, driver.name, driver.deleted_at = new_id, None, driver.deleted_at or now
     erased_logs.clean_notices(db, traces, new_id, new_tags)
     erased_logs.clean_audit(db, traces, new_id, list(new_tags))
