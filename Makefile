@@ -28,6 +28,7 @@ bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.gateway
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.statements
+	$(BIN)/python -m benchmarks.readiness
 	$(BIN)/python -m benchmarks.console
 	$(BIN)/python -m benchmarks.neighbours
 
