@@ -39,6 +39,8 @@ async def test_schemathesis_finds_no_server_error(tmp_path):
             charger = await Wire(server, await api.charger(site)).open()
             await charger.begin()
             known = {"site": site, "charger": charger.id, "id": 1, "connector": 1, "load": "office", "plan": 1}
+            # It takes a while to make the first time, and Schemathesis waits only 10 s for it.
+            await api.get(f"{server.url}/openapi.json")
             (tmp_path / "hooks.py").write_text(HOOKS.format(url=server.url, known=known))
             options = {
                 "--header": f"Authorization: Bearer {KEY}",
