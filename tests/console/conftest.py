@@ -1,5 +1,6 @@
 import shutil
 
+import httpx
 import pytest
 from playwright.async_api import async_playwright, expect
 
@@ -29,6 +30,8 @@ async def browse(server):
     if found is None:
         unavailable("Chromium on the PATH")
     faults = []
+    # A server makes its description when first asked, which on a busy machine outlasts the wait for a page.
+    httpx.get(f"{server.url}/openapi.json", timeout=300, trust_env=False).raise_for_status()
 
     async def open_page(path="/", *, phone=False, key=None, person=None, elsewhere=None, locale="en-GB", **more):
         """It signs in with a `key`, or as a `person`: a name and a password. It may also visit `elsewhere`."""
