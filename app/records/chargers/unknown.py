@@ -69,7 +69,12 @@ def own_password_hash(db: Db, charger_id: str) -> str:
 
 
 def list_all(db: Db, paging: Paging) -> Page[UnknownView]:
-    return page(db, select(UnknownCharger), UnknownCharger.id, paging, UnknownView.model_validate)
+    return page(db, select(UnknownCharger), UnknownCharger.id, paging, _view)
+
+
+def _view(listed: UnknownCharger) -> UnknownView:
+    can_keep = listed.password_hash is not None and not listed.passwords_differ
+    return UnknownView.model_validate(listed).model_copy(update={"can_keep_password": can_keep})
 
 
 def forget(db: Db, charger_id: str) -> bool:

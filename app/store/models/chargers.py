@@ -145,7 +145,3 @@ class UnknownCharger(Base):
     attempts: Mapped[int]
     first_seen_at: Mapped[datetime]
     last_seen_at: Mapped[datetime]
-
-    @property
-    def can_keep_password(self) -> bool:
-        return self.password_hash is not None and not self.passwords_differ

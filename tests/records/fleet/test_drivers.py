@@ -49,6 +49,7 @@ def test_a_drivers_tags_work_until_they_are_taken_back_or_the_driver_is_deleted(
         "id_tags": ["T1", "T2"],
         "department": "sales",
         "sites": None,
+        "is_deleted": False,
     }
     with pytest.raises(ConflictError, match="belongs to driver 'a'"):
         office.driver("b", "t2")
