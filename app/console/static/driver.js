@@ -28,4 +28,7 @@ async function refresh() {
 
 localise(document);
 for (const input of document.querySelectorAll("[inputmode=decimal]")) if (/^\d+\.\d+$/.test(input.value)) input.value = asTyped(input.value);
+// The 16 kWh that the form came with must not turn into 16%.
+const energy = document.querySelector("[name=energy]"), offered = energy?.value;
+document.querySelector("[name=unit]")?.addEventListener("change", () => energy.value === offered && (energy.value = ""));
 setTimeout(refresh, 700);

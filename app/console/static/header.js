@@ -13,6 +13,8 @@ function unfold(isOpen) {
   top.querySelector("button.menu")?.setAttribute("aria-expanded", isOpen);
 }
 
+addEventListener("hashchange", () => unfold(false));
+
 export const plainHeader = () => fill(top, h("div.line", brand()));
 
 // `place` names the site or section. Each tab has an href, a title, a group, and whether it is current.
