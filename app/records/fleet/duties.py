@@ -6,8 +6,10 @@ from datetime import datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from pydantic_core import to_json
 from sqlalchemy import ARRAY, Text, any_, bindparam, select
 
+from app.core.lately import cached_lately
 from app.records.fleet import holdings
 from app.records.fleet.roster import Departure, Roster, Trip
 from app.records.needs.stated import Stated
@@ -39,7 +41,7 @@ class Duty:
 
     @cached_property
     def roster(self) -> Roster:
-        return Roster.model_validate(self.vehicle.roster)
+        return _parsed(to_json(self.vehicle.roster))
 
     def departure_for(self, session: Session) -> Departure | None:
         return self.roster.next_after(max(session.started_at, self.now - LINGERS), self.zone)
@@ -74,6 +76,12 @@ class Duty:
             for name, tighter in (("max_kw", min), ("max_amps", min), ("min_amps", max))
         }
         return car.model_copy(update=limits)
+
+
+@cached_lately(most=1 << 14)
+def _parsed(roster: bytes) -> Roster:
+    """Each dispatch and each look at the readiness asks for every vehicle's."""
+    return Roster.model_validate_json(roster)
 
 
 def by_tag(db: Db, site_id: str, keys: Collection[str]) -> dict[str, Vehicle]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
 
@@ -99,17 +100,18 @@ class Roster(Body):
         return bool(dated) and all(each.at is None for each in dated)
 
     def _by_day(self, day: date, step: timedelta, zone: ZoneInfo) -> Iterator[list[Departure]]:
-        # Only the exceptions on the way matter, and most rosters have none.
-        ahead = [
-            each
-            for each in self.exceptions
-            if (day <= (each.until or each.date) if step.days > 0 else each.date <= day)
-        ]
-        for _ in range(_LOOKS_DAYS if self.departures or ahead else 0):
-            trips: Sequence[DatedTrip | WeeklyTrip] = [each for each in ahead if each.covers(day)]
-            trips = trips or [each for each in self.departures if DAYS[day.weekday()] in each.days]
-            yield [_departure(day, trip.at, trip, zone) for trip in trips if trip.at is not None]
+        known = self._known_days
+        for _ in range(_LOOKS_DAYS if self.departures or self.exceptions else 0):
+            if (day, zone) not in known:
+                trips: Sequence[DatedTrip | WeeklyTrip] = [each for each in self.exceptions if each.covers(day)]
+                trips = trips or [each for each in self.departures if DAYS[day.weekday()] in each.days]
+                known[day, zone] = [_departure(day, trip.at, trip, zone) for trip in trips if trip.at is not None]
+            yield known[day, zone]
             day += step
+
+    @cached_property
+    def _known_days(self) -> dict[tuple[date, ZoneInfo], list[Departure]]:
+        return {}
 
 
 def _departure(day: date, at: str, trip: Trip, zone: ZoneInfo) -> Departure:

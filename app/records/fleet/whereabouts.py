@@ -45,12 +45,12 @@ def duties_at(db: Db, site: Site, now: datetime) -> list[Duty]:
 
 def plugged_in(db: Db, site_id: str) -> dict[str, int]:
     """The running session of each vehicle that has one. Of two, the later counts."""
-    running = (
-        select(Holding.owner_id, Session.id)
-        .join(Session, func.lower(Session.id_tag) == Holding.key)
-        .where(holdings.is_present("vehicle"), Session.site_id == site_id, Session.ended_at.is_(None))
-    )
-    return dict(db.execute(running.order_by(Session.id)).all())
+    # Joined here, since Postgres would try every pair until it has statistics of a new depot.
+    running = select(Session.id, func.lower(Session.id_tag)).filter_by(site_id=site_id, ended_at=None)
+    sessions = db.execute(running.where(Session.id_tag.is_not(None)).order_by(Session.id)).all()
+    held = select(Holding.key, Holding.owner_id).where(holdings.is_present("vehicle"))
+    owners = dict(db.execute(held.where(among(Holding.key, {key for _, key in sessions}))).all())
+    return {owners[key]: session_id for session_id, key in sessions if key in owners}
 
 
 def away(db: Db, site_id: str, duties: Sequence[Duty]) -> list[Away]:
