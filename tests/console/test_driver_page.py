@@ -177,7 +177,9 @@ async def test_the_page_promises_nothing_that_an_offline_or_faulted_charger_cann
 
     await eventually(says_offline)
     assert await driver.sets(9)
-    assert not re.search("Expected|Working out|Charge now", await driver.page())
+    assert not re.search("Expected|Working out", await driver.page())
+    # Like a need, that wish is kept for when the charger is back.
+    assert "Charge now" in await driver.page()
     assert "as usual" not in await stranger.page()
 
 

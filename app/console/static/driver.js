@@ -30,5 +30,8 @@ localise(document);
 for (const input of document.querySelectorAll("[inputmode=decimal]")) if (/^\d+\.\d+$/.test(input.value)) input.value = asTyped(input.value);
 // The 16 kWh that the form came with must not turn into 16%.
 const energy = document.querySelector("[name=energy]"), offered = energy?.value;
-document.querySelector("[name=unit]")?.addEventListener("change", () => energy.value === offered && (energy.value = ""));
+const unit = document.querySelector("[name=unit]"), clear = () => energy.value === offered && (energy.value = "");
+unit?.addEventListener("change", clear);
+// On a slow line, it may have been changed before this script came.
+if (unit?.value === "percent" && !unit.selectedOptions[0].defaultSelected) clear();
 setTimeout(refresh, 700);
