@@ -13,7 +13,7 @@ from sqlalchemy.dialects.postgresql import JSONB
 from app.live.alerts import Alert
 from app.operations.status import verdicts
 from app.operations.status.reasons import clock
-from app.operations.status.verdicts import Planned, Plugged, Readiness
+from app.operations.status.verdicts import Planned, Plugged, VehicleReadiness
 from app.records.chargers.electrics import Electrics, electrics
 from app.records.fleet import whereabouts
 from app.records.fleet.duties import Duty
@@ -28,7 +28,7 @@ _TOGETHER = timedelta(hours=3)
 
 class Board(BaseModel):
     time: datetime
-    items: list[Readiness] = Field(description="Every vehicle, the worst first.")
+    items: list[VehicleReadiness] = Field(description="Every vehicle, the worst first.")
 
 
 def read(db: Db, site_id: str, now: datetime) -> Board:
@@ -50,7 +50,7 @@ def alerts(board: Board, site: Site) -> list[Alert]:
     ]
 
 
-def _judged(db: Db, site: Site, duties: Sequence[Duty]) -> Iterator[Readiness]:
+def _judged(db: Db, site: Site, duties: Sequence[Duty]) -> Iterator[VehicleReadiness]:
     facts = select(Connector, Charger.gateway_id, Charger.status, Charger.error_code).join(Charger)
     places = {(row[0].charger_id, row[0].id): row for row in db.execute(facts.where(Charger.site_id == site.id))}
     here = whereabouts.plugged_in(db, site.id)
@@ -82,7 +82,7 @@ def _judged(db: Db, site: Site, duties: Sequence[Duty]) -> Iterator[Readiness]:
     yield from _of_absent(site, feeds, whereabouts.away(db, site.id, absent))
 
 
-def _of_absent(site: Site, feeds: Collection[Electrics], away: Sequence[Away]) -> Iterator[Readiness]:
+def _of_absent(site: Site, feeds: Collection[Electrics], away: Sequence[Away]) -> Iterator[VehicleReadiness]:
     """Each may have to make do with the slowest connector, and share the site with those that leave shortly before."""
     due_kwh: dict[datetime, float] = defaultdict(float)
     for each in away:

@@ -21,7 +21,7 @@ _TIME_TO_ACT = timedelta(hours=1)
 _SLOWER = 1.1
 
 
-class Readiness(BaseModel):
+class VehicleReadiness(BaseModel):
     vehicle: str
     name: str
     departure: datetime | None = Field(description="Null if its roster has none within a year.")
@@ -60,7 +60,7 @@ class Plugged:
     """None until a plan knows of this need."""
 
 
-def of_absent(it: Away, max_kw: float) -> Readiness:
+def of_absent(it: Away, max_kw: float) -> VehicleReadiness:
     """`max_kw` is the most that it could be given at this site."""
     duty, now = it.duty, it.duty.now
     if it.departure is None:
@@ -94,7 +94,7 @@ def of_absent(it: Away, max_kw: float) -> Readiness:
     )
 
 
-def of_plugged(it: Plugged) -> Readiness:
+def of_plugged(it: Plugged) -> VehicleReadiness:
     session, need, now = it.session, it.need, it.duty.now
     # With no departure on its roster and none typed, the need's is only a guess, and nothing is due.
     departure = need.departure if need.departure_source in ("vehicle", "api", "car", "driver") else None
@@ -156,12 +156,12 @@ def _trouble(it: Plugged, left_kwh: float) -> tuple[Reason, float, str] | None:
     return None
 
 
-def _about(duty: Duty, departure: datetime | None, state: State, message: str, **more: object) -> Readiness:
+def _about(duty: Duty, departure: datetime | None, state: State, message: str, **more: object) -> VehicleReadiness:
     named = {"vehicle": duty.vehicle.id, "name": duty.vehicle.name or duty.vehicle.id}
-    return Readiness.model_validate(named | {"departure": departure, "state": state, "message": message} | more)
+    return VehicleReadiness.model_validate(named | {"departure": departure, "state": state, "message": message} | more)
 
 
-def worst_first(each: Readiness) -> tuple[object, ...]:
+def worst_first(each: VehicleReadiness) -> tuple[object, ...]:
     """Those that need attention by how much they lack, and the rest by state and then by when they leave."""
     leaves = each.departure.timestamp() if each.departure else float("inf")
     rank = ("at_risk", "absent", "on_track", "ready").index(each.state)
