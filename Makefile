@@ -18,7 +18,7 @@ test: .venv/dev.stamp
 	$(BIN)/pytest --numprocesses 4 --dist loadgroup $(ARGS)
 
 test-slow: .venv/dev.stamp
-	$(BIN)/pytest -m 'slow and not alone' --numprocesses 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -m 'slow and not alone' --numprocesses 2 --dist loadgroup $(ARGS)
 	$(BIN)/pytest -m alone $(ARGS)
 
 # About an hour and a half, on a machine that is doing nothing else.
